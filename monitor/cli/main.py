@@ -1,0 +1,64 @@
+"""The `linkmon` command: finds the subcommand, and turns errors into exit statuses."""
+
+from __future__ import annotations
+
+import io
+import logging
+import os
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+from monitor import __version__
+from monitor.errors import InputError, LinkmonError
+
+COMMANDS = (
+    "run",
+    "replay",
+    "check",
+    "place",
+    "decode",
+    "simulate",
+    "publish",
+    "demo",
+    "events",
+    "clear",
+    "plot",
+)
+"""Each is the function `command` in the module of that name, which imports its heavy parts late."""
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"linkmon {__version__}")
+        raise typer.Exit
+
+
+def _overview(
+    version: Annotated[
+        bool, typer.Option("--version", help="Print the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Name the failed link in a network of dynamic units, from a few of its sensors."""
+
+
+def main() -> None:
+    # The matrices here are small: more threads would only contend.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    logging.basicConfig(format="%(message)s", level=logging.WARNING)
+    logging.getLogger("monitor").setLevel(logging.INFO)
+    app = typer.Typer(
+        add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None
+    )
+    app.callback()(_overview)
+    for name in [word for word in sys.argv[1:2] if word in COMMANDS] or COMMANDS:
+        app.command(name)(import_module(f"monitor.cli.{name}").command)
+    try:
+        app(prog_name="linkmon")
+    except (LinkmonError, OSError) as error:
+        print(f"linkmon: {error}", file=sys.stderr)
+        sys.exit(2 if isinstance(error, InputError) else 1)

@@ -1,0 +1,1 @@
+"""Finds and measures jumps in single channels. Knows nothing of the graph."""

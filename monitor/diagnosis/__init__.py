@@ -1,0 +1,1 @@
+"""Turns jumps into events, and keeps track of what is down."""

@@ -1,0 +1,1 @@
+"""The graph, its dynamics, the D table and sensor placement. Knows nothing of time."""

@@ -1,0 +1,47 @@
+"""Searches that stay within a few hops, so that their cost does not grow with the network."""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterable, Sequence
+
+from monitor.network.graph import Network
+
+WORKABLE_ORDER = 4
+"""Each order costs about ten times in noise, and a fifth is past what 24 bits can show."""
+
+
+def hops(
+    network: Network,
+    starts: Iterable[int],
+    limit: int,
+    *,
+    upstream: bool = False,
+    without: Container[int] = (),
+) -> dict[int, int]:
+    """Hops from the nearest start to each node within `limit`, nearest first, skipping some links."""
+    found = dict.fromkeys(starts, 0)
+    frontier = list(found)
+    arcs = network.arcs_in if upstream else network.arcs_out
+    for distance in range(1, limit + 1):
+        ends = (
+            arc.tail if upstream else arc.head
+            for node in frontier
+            for arc in arcs[node]
+            if arc.link not in without
+        )
+        frontier = [end for end in dict.fromkeys(ends) if end not in found]
+        if not frontier:
+            break
+        found.update(dict.fromkeys(frontier, distance))
+    return found
+
+
+def covering_order(network: Network, sensors: Sequence[str], relative_degree: int) -> int:
+    """The least z at which the sensors see every link that a workable order lets them see."""
+    limit = max(WORKABLE_ORDER // relative_degree, 1) - 1
+    distance = hops(network, network.positions(sensors), limit, upstream=True)
+    nearest: dict[int, int] = {}
+    for node, count in distance.items():
+        for arc in network.arcs_in[node]:
+            nearest.setdefault(arc.link, count)
+    return relative_degree * (1 + max(nearest.values(), default=0))

@@ -1,0 +1,1 @@
+"""An exact simulator of a network, and the demo built on it."""

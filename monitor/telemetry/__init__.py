@@ -1,0 +1,1 @@
+"""Payloads, timestamps, recordings and MQTT. Knows nothing of faults."""
