@@ -1,0 +1,65 @@
+"""What can happen to a simulated network."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+from monitor.errors import InputError
+from monitor.network.graph import Network
+
+
+@dataclass(frozen=True)
+class Change:
+    """One abrupt change, `time` seconds after the start. Make it with one of the four class methods."""
+
+    time: float
+    node: str
+    head: str | None = None
+    """With a head, the change is to the link from `node` to it."""
+    share: float | None = None
+    """The share of their configured weight that the links have from then on."""
+    size: float = 0.0
+    """What is added to the node's outside input from then on."""
+
+    def __post_init__(self) -> None:
+        if not 0 <= self.time < math.inf:
+            raise InputError(f"the time {self.time} is out of range; use seconds from the start")
+        if not math.isfinite(self.size) or not 0 <= (self.share or 0) < math.inf:
+            raise InputError("a step must be finite, and a share finite and not negative")
+
+    @classmethod
+    def fail(cls, time: float, tail: str, head: str, share: float = 0.0) -> Change:
+        """A link drops to a share of its weight."""
+        return cls(time, tail, head, share)
+
+    @classmethod
+    def restore(cls, time: float, tail: str, head: str | None = None) -> Change:
+        """A link has its whole weight again; without a head, all links out of the node do."""
+        return cls(time, tail, head, 1.0)
+
+    @classmethod
+    def fail_node(cls, time: float, node: str) -> Change:
+        """All links out of a node fail."""
+        return cls(time, node, None, 0.0)
+
+    @classmethod
+    def step(cls, time: float, node: str, size: float) -> Change:
+        """A node's outside input steps."""
+        return cls(time, node, size=size)
+
+    def links(self, network: Network) -> list[int]:
+        """The positions of the links that change. Refuses names that the network lacks."""
+        (node,) = network.positions([self.node])
+        if self.share is None:
+            return []
+        if self.head is None:
+            if not network.arcs_out[node]:
+                raise InputError(f"no link leaves node {self.node!r}, so its failure would change nothing")
+            return [arc.link for arc in network.arcs_out[node]]
+        network.positions([self.head])
+        link = network.find(self.node, self.head)
+        if link is None:
+            mend = "; give the tail first" if network.find(self.head, self.node) is not None else ""
+            raise InputError(f"no link runs from {self.node!r} to {self.head!r}{mend}")
+        return [link]

@@ -1,0 +1,54 @@
+"""What sensors do to a signal. Values are shaped (time, channel), and a lost one is NaN."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monitor.arrays import Floats, Ints
+from monitor.samples import Samples
+
+
+class Noise:
+    """Gaussian noise, the same however it is drawn in pieces.
+
+    Args:
+        sigma: The standard deviation, for all channels or for each.
+        correlation: Samples over which the correlation falls to 1/e; 0 for white noise.
+    """
+
+    def __init__(self, sigma: ArrayLike, random: np.random.Generator, correlation: float = 0.0) -> None:
+        self._sigma, self._random = np.asarray(sigma, dtype=float), random
+        self._memory = math.exp(-1 / correlation) if correlation else 0.0
+        self._carry: Floats | None = None
+
+    def add(self, values: Floats) -> Floats:
+        """The next values of a stream, with noise."""
+        if not self._memory or not len(values):
+            return values + self._sigma * self._random.standard_normal(values.shape)
+        from scipy.signal import lfilter  # slow to import
+
+        if self._carry is None:
+            self._carry = self._memory * self._random.standard_normal((1, *values.shape[1:]))
+        fresh = self._random.standard_normal(values.shape)
+        gain = math.sqrt(1 - self._memory**2)
+        noise, self._carry = lfilter([gain], [1, -self._memory], fresh, axis=0, zi=self._carry)
+        return values + self._sigma * np.asarray(noise, dtype=float)
+
+
+def quantise(values: Floats, resolution: float | Floats) -> Floats:
+    """Round to a converter's steps."""
+    return np.round(values / resolution) * resolution
+
+
+def lose(values: Floats, share: float, random: np.random.Generator) -> Floats:
+    """Lose each sample with this probability."""
+    return np.where(random.random(values.shape) < share, np.nan, values)
+
+
+def to_samples(time_ns: Ints, values: Floats) -> Samples:
+    """The samples that were not lost, row by row, as the engine takes them."""
+    rows, channels = np.nonzero(~np.isnan(values))
+    return Samples(channels.astype(np.int64), time_ns[rows], values[rows, channels])
