@@ -2,14 +2,44 @@
 
 from __future__ import annotations
 
+import math
+import os
+import re
 from pathlib import Path
 
+import msgspec
+
+from monitor.errors import InputError
 from monitor.settings import Section
 
 
 class HttpSettings(Section, frozen=True):
     listen: str = "127.0.0.1:19883"
 
+    def __post_init__(self) -> None:
+        split_address(self.listen, "listen")
+
+
+def _default_directory() -> Path:
+    """The one that systemd's `StateDirectory=` made, or else one beside the configuration."""
+    return Path(os.environ.get("STATE_DIRECTORY", "").partition(":")[0] or "state")
+
 
 class StateSettings(Section, frozen=True):
-    directory: Path = Path("state")
+    directory: Path = msgspec.field(default_factory=_default_directory)
+    keep_events: int = 10_000
+    keep_days: float = 365.0
+
+    def __post_init__(self) -> None:
+        if not 1 <= self.keep_events <= 10**9:
+            raise InputError(f"keep_events: {self.keep_events} is out of range; use 1 to 1,000,000,000")
+        if not 0 < self.keep_days < math.inf:
+            raise InputError(f"keep_days: {self.keep_days} is out of range; use a number above 0")
+
+
+def split_address(text: str, key: str) -> tuple[str, int]:
+    """The host and the port to listen on. An empty host means every interface."""
+    found = re.fullmatch(r"(?:\[([^\]]+)\]|([^:/\s]*)):([0-9]{1,5})", text)
+    if not found or int(found[3]) > 65_535:
+        raise InputError(f"{key}: {text!r} is not an address; write HOST:PORT, like 127.0.0.1:19883")
+    return found[1] or found[2], int(found[3])

@@ -1,0 +1,72 @@
+"""What the daemon shows of itself."""
+
+from __future__ import annotations
+
+import asyncio
+import copy
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from monitor.diagnosis.events import Event
+from monitor.network.graph import Network
+from monitor.samples import Channels, Samples
+
+if TYPE_CHECKING:
+    from monitor.health import Health
+
+Excerpt = tuple[tuple[str, ...], Samples]
+"""The samples around an event, after the names of the channels that they are numbered by."""
+
+
+@dataclass
+class View:
+    """The picture of the daemon that HTTP handlers read.
+
+    Each field has one writer, which replaces the value and never changes it in place, so reading
+    needs no lock. A shard shows only its own alarms, events and blind links.
+    """
+
+    network: Network
+    channels: Channels
+    shard: tuple[int, int] = (0, 1)
+    owned_nodes: Sequence[int] | None = None
+    """Positions of this shard's nodes, whose incoming links it owns. None means all."""
+    health: Health | None = None
+    alarms: Mapping[int, Event] = field(default_factory=dict)
+    recent: Sequence[Event] = ()
+    """The latest revision of the latest events, newest first."""
+    find_excerpt: Callable[[int], Excerpt | None] = lambda event_id: None
+
+    connected: bool = False
+    subscribed: bool = False
+    broker_problem: str | None = None
+    store_problem: str | None = None
+    reload_problem: str | None = None
+
+    messages: int = 0
+    samples: int = 0
+    dropped_at_intake: Mapping[str, int] = field(default_factory=dict)
+    dropped_at_engine: Mapping[str, int] = field(default_factory=dict)
+    mqtt_errors: Mapping[str, int] = field(default_factory=dict)
+    event_counts: Mapping[str, int] = field(default_factory=dict)
+    event_times: Mapping[str, float] = field(default_factory=dict)
+    """The Unix time at which each kind was last announced."""
+    unexplained_sizes: int = 0
+
+    @property
+    def problems(self) -> list[str]:
+        """What is wrong with the service itself, a sentence each."""
+        return [text for text in (self.broker_problem, self.store_problem, self.reload_problem) if text]
+
+    def snapshot(self) -> View:
+        """A copy that stands still, so that its network and its health agree even during a reload."""
+        return copy.copy(self)
+
+    async def events(self, limit: int) -> list[Event]:
+        """The latest events, newest first."""
+        return list(self.recent[:limit])
+
+    async def excerpt(self, event_id: int) -> Excerpt | None:
+        """The samples around an event, if they are still kept."""
+        return await asyncio.to_thread(self.find_excerpt, event_id)
