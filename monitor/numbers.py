@@ -32,7 +32,8 @@ _PLAIN = re.compile(r"[-+]?(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][-+]?\d+)?", re.ASCII)
 _SPELLED = {
     mark: re.compile(
         # Groups of three, or the Indian groups of two before a last three.
-        rf"(?P<whole>\d*|[1-9]\d{{0,2}}(?P<gap>[{other} '’])(?:(?:\d{{3}}(?P=gap))*|(?:\d\d(?P=gap))+)\d{{3}})"
+        rf"(?P<whole>\d*|[1-9]\d{{0,2}}(?P<gap>[{other} '’])"
+        r"(?:(?:\d{3}(?P=gap))*|(?:\d\d(?P=gap))+)\d{3})"
         rf"(?:[{mark}](?P<fraction>\d*))?(?:[eEdD](?P<power>[-+]?\d+))?",
         re.ASCII,
     )

@@ -2,18 +2,137 @@
 
 from __future__ import annotations
 
-from typing import Literal
+import codecs
+from collections.abc import Callable
+from typing import Literal, TypeVar
 
+from monitor.errors import InputError
+from monitor.numbers import DecimalMark
 from monitor.settings import Section
+from monitor.telemetry.dates import DateOrder
+from monitor.telemetry.paths import parse_path
+from monitor.telemetry.times import TimeUnit
+from monitor.telemetry.topics import NODE, SparkplugTopic, Topic
+from monitor.telemetry.zones import find_zone
+
+_DEFAULT_TOPIC = f"sensors/{NODE}"
+_T = TypeVar("_T")
+_KEYED = ("records", "value")
+"""The paths that may end in an object whose keys are the sensors' names."""
+_UNUSED = {
+    "json": ("rebirth",),
+    "influx": ("time", "records", "rebirth"),
+    "senml": ("time", "records", "node", "quality", "good", "rebirth"),
+    "sparkplug": ("time", "records", "node", "quality"),
+    "number": ("time", "value", "records", "node", "quality", "good", "rebirth"),
+}
+"""The keys that mean nothing in each format."""
 
 
-class SourceSettings(Section, frozen=True):
-    topic: str = "sensors/{node}"
+class _Spelling(Section, frozen=True):
+    """How times, numbers and quality are written: the keys that payloads and files share."""
+
+    time_unit: TimeUnit | None = None
+    timezone: str = "UTC"
+    date_order: DateOrder | None = None
+    decimal: DecimalMark | None = None
+    quality: str | None = None
+    good: tuple[bool | int | str, ...] | None = None
+    """The values of `quality` that mark a usable reading, in place of the usual ones."""
+
+    def __post_init__(self) -> None:
+        _check("timezone", find_zone, self.timezone)
+        if self.good == ():
+            raise InputError("good: lists no value, so nothing would be read; add one, or leave it out")
+
+
+class SourceSettings(_Spelling, frozen=True):
+    """One way in which readings arrive over MQTT."""
+
+    topic: str = _DEFAULT_TOPIC
     format: Literal["json", "influx", "senml", "sparkplug", "number"] = "json"
     time: str = "time"
     value: str = "value"
+    records: str | None = None
+    node: str | None = None
+    channel: str | int = NODE
+    """The channel that is fed: a fixed one, or a pattern such as `{node}.input`."""
+    names: dict[str, str | int] = {}  # noqa: RUF012 (msgspec copies an empty default)
+    """The publisher's names for nodes or channels, and ours."""
+    arrival_time: bool = False
+    rebirth: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        defaults = dict(zip(self.__struct_fields__, self.__struct_defaults__, strict=True))
+        for key in _UNUSED[self.format]:
+            if getattr(self, key) != defaults[key]:
+                raise InputError(f"{key}: has no meaning in the {self.format} format; leave it out")
+        _check("topic", lambda _: self.pattern(), self.topic)
+        if self.good is not None and self.quality is None and self.format != "sparkplug":
+            raise InputError("quality: missing; `good` needs it to say where the quality is")
+        if self.format == "number" and not self.arrival_time:
+            raise InputError("arrival_time: a bare number has no timestamp; set arrival_time = true")
+        if self.format == "json":
+            for key in ("time", "value", "records", "node", "quality"):
+                path = getattr(self, key)
+                if (
+                    path is not None
+                    and NODE in _check(key, parse_path, path)[: -1 if key in _KEYED else None]
+                ):
+                    raise InputError(f"{key}: {NODE} can only end the path of `records` or of `value`")
+        self._check_naming()
+
+    def pattern(self) -> Topic:
+        if self.format == "sparkplug":
+            return SparkplugTopic("spBv1.0/#" if self.topic == _DEFAULT_TOPIC else self.topic)
+        return Topic(self.topic)
+
+    def _check_naming(self) -> None:
+        keyed = [key for key in _KEYED if NODE in (getattr(self, key) or "")]
+        places = [*keyed, *(["node"] if self.node is not None else [])]
+        if len(places) > 1:
+            raise InputError(f"{places[1]}: the name is already taken from `{places[0]}`; keep one of them")
+        if keyed and self.format != "json" and (self.format, self.value) != ("influx", NODE):
+            raise InputError(f"value: {NODE} cannot be used in this way in the {self.format} format")
+        named = bool(places) or self.pattern().has_node
+        if NODE not in str(self.channel):
+            if named:
+                raise InputError(
+                    f"channel: every name would feed the one channel {self.channel!r};"
+                    f" put {NODE} in it, or give a topic without {NODE} and no `node`"
+                )
+        elif not named and self.format in ("json", "number"):
+            raise InputError(
+                f"topic: nothing tells which sensor a message is from; put {NODE} in the topic,"
+                " or set `node` to the path of the name, or `channel` to the one sensor"
+            )
 
 
-class RecordingSettings(Section, frozen=True):
+class RecordingSettings(_Spelling, frozen=True):
+    """The layout of files whose headers are not linkmon's own."""
+
     time: str | None = None
-    columns: dict[str, str] = {}  # noqa: RUF012 (msgspec copies an empty default)
+    columns: dict[str, str | int] = {}  # noqa: RUF012 (msgspec copies an empty default)
+    """The file's names for channels, and ours."""
+    node: str | None = None
+    value: str | None = None
+    encoding: str | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.encoding is not None:
+            try:
+                b"time".decode(self.encoding, "replace")
+                codecs.getincrementaldecoder(self.encoding)
+            except (LookupError, ValueError):
+                raise InputError(
+                    f'encoding: {self.encoding!r} is unknown; use a name such as "cp1251"'
+                ) from None
+
+
+def _check(key: str, parse: Callable[[str], _T], text: str) -> _T:
+    try:
+        return parse(text)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None

@@ -1,0 +1,87 @@
+"""InfluxDB line protocol: `measurement,tag=x field=1.5,other=2i 1700000000000000000`."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+from monitor.telemetry.formats.base import Format
+from monitor.telemetry.intake import Message
+from monitor.telemetry.notices import listed
+from monitor.telemetry.refusals import PayloadError, limit_batch
+from monitor.telemetry.topics import NODE
+from monitor.telemetry.values import Digits
+from monitor.text import decode_text, quoted
+
+_KEY = r"(?:[^,= \n\\]++|\\.)++"
+_VALUE = r'"(?:[^"\\]++|\\[\s\S])*+"|[^, \r\n"]++'
+_TAG = re.compile(rf",({_KEY})=((?:[^, \n\\]++|\\.)++)")
+_FIELD = re.compile(rf",?({_KEY})=({_VALUE})")
+_POINT = re.compile(
+    rf"""[ \t]*+(?:(?:\#.*)?
+    |(?P<measurement>(?:[^,\ \n\\]++|\\.)++) (?P<tags>(?:,{_KEY}=(?:[^,\ \n\\]++|\\.)++)*+)
+    \ ++(?P<fields>{_KEY}=(?:{_VALUE})(?:,{_KEY}=(?:{_VALUE}))*+)
+    (?:\ ++(?P<time>-?\d++(?:\.\d++)?))?
+    |(?P<bad>.++))[ \t\r]*+$""",
+    re.VERBOSE | re.MULTILINE | re.ASCII,
+)
+_NUMBER = re.compile(r"-?\d++[iu]|[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?", re.ASCII)
+_BOOLEANS = {word: word[0] in "tT" for word in "t T true True TRUE f F false False FALSE".split()}  # noqa: SIM905
+
+
+class InfluxFormat(Format):
+    """`node` names a tag, and `value` a field; `measurement.field` keeps to one measurement."""
+
+    def read(self, payload: bytes, message: Message) -> None:
+        text = decode_text(payload)
+        limit_batch(text.count("\n"), "lines")
+        for point in _POINT.finditer(text):
+            if point["bad"]:
+                cause = f"{quoted(point['bad'])} is not line protocol: measurement,tag=x field=1 time"
+                message.refuse(PayloadError("malformed", cause))
+            elif point["fields"]:
+                self._point(point, message)
+
+    def _point(self, point: re.Match[str], message: Message) -> None:
+        settings, measurement = self.settings, _unescape(point["measurement"])
+        tags = {_unescape(key): _unescape(tag) for key, tag in _TAG.findall(point["tags"])}
+        fields = {_unescape(key): field for key, field in _FIELD.findall(point["fields"])}
+        name = None if self.topic.has_node else measurement
+        if settings.node is not None:
+            name = tags.get(
+                settings.node, str(_value(fields[settings.node])) if settings.node in fields else None
+            )
+            if name is None:
+                message.refuse(_missing("tag", "node", settings.node, tags))
+                return
+        key = settings.value if settings.value in fields else settings.value.removeprefix(f"{measurement}.")
+        quality = tags.get(settings.quality or "")
+        if settings.quality in fields:
+            quality = _value(fields[settings.quality])
+        time = point["time"] and Digits(point["time"])
+        for owner, field in [(each, each) for each in fields] if key == NODE else [(name, key)]:
+            if (target := self.target(message, owner)) is None:
+                continue
+            if field in fields:
+                self.intake.put(message, target, time, _value(fields[field]), quality)
+            else:
+                message.refuse(_missing("field", "value", settings.value, fields))
+
+
+def _unescape(text: str) -> str:
+    return re.sub(r"\\([,= ])", r"\1", text) if "\\" in text else text
+
+
+def _value(field: str) -> Any:
+    if field.startswith('"'):
+        return re.sub(r'\\(["\\])', r"\1", field[1:-1])
+    if _NUMBER.fullmatch(field):
+        return Digits(field.rstrip("iu"))
+    return _BOOLEANS.get(field, field)
+
+
+def _missing(thing: str, key: str, wanted: str, there: dict[str, str]) -> PayloadError:
+    others = f"the {thing}s here are {listed(list(there))}" if there else f"the point has no {thing}s"
+    return PayloadError(
+        "missing_field", f"no {thing} {quoted(wanted)}: {others}; set `{key}` to the right one"
+    )

@@ -1,0 +1,190 @@
+"""Finds a recording's header, and cuts the lines under it into cells."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import chain, repeat
+from typing import NamedTuple
+
+from monitor.errors import InputError
+from monitor.numbers import means_no_reading
+from monitor.tables import (
+    HEAD_ROWS,
+    SEPARATORS,
+    OpenQuoteError,
+    Row,
+    find_separator,
+    head_rows,
+    split_rows,
+    stated_separator,
+)
+from monitor.telemetry.notices import Notices
+from monitor.telemetry.recordings.header import Labels, Layout, RepeatedColumnError
+
+_HEAD = 2**18
+"""Characters in which the header must start."""
+
+
+class Grid(NamedTuple):
+    """Rows of one width, as a flat list, so that a column is a slice."""
+
+    cells: list[str]
+    width: int
+    lines: Sequence[int]
+    unended: bool = False
+    """Whether this is the file's last line, and has no line end."""
+
+    def column(self, position: int) -> list[str]:
+        return self.cells[position :: self.width]
+
+
+class Rows:
+    """The table in a stream of text."""
+
+    def __init__(self, blocks: Iterator[str], labels: Labels, notices: Notices) -> None:
+        head = ""
+        while len(head) < _HEAD and (block := next(blocks, "")):
+            head += block
+        self._notices = notices
+        self.separator, line, self.layout = _find_header(head, labels)
+        self._width = len(self.layout.header)
+        self._line = line + 1 + sum(cell.count("\n") for cell in self.layout.header)
+        self._blocks = chain(head.split("\n", self._line - 1)[self._line - 1 :], blocks)
+
+    def __iter__(self) -> Iterator[Grid]:
+        held = ""
+        for block in self._blocks:
+            text, newline, held = (held + block).rpartition("\n")
+            if newline:
+                grid = self._clean(text)
+                if grid is None:
+                    grid, unclosed = self._untidy(text)
+                    held = unclosed + held
+                    self._line -= unclosed.count("\n")
+                self._line += text.count("\n") + 1
+                yield grid
+        if "\n" in held:
+            raise OpenQuoteError(self._line)
+        if held.strip("\0\x1a \t"):
+            grid, unclosed = self._untidy(held.rstrip("\x1a"), unended=True)
+            if unclosed:
+                self._cut()
+            yield grid
+
+    def _clean(self, text: str) -> Grid | None:
+        """The quick way, for lines that all have the header's width and need no quotes."""
+        separator = self.separator
+        if '"' in text:
+            text = _unquoted(text, separator)
+        if separator == " " or '"' in text or "\0" in text or "#" in text[:1] or "\n#" in text:
+            return None
+        lines = text.split("\n")
+        widths = set(map(str.count, lines, repeat(separator)))
+        if widths == {self._width} and text.count(separator + "\n") + text.endswith(separator) == len(lines):
+            width = self._width + 1
+        elif widths == {self._width - 1}:
+            width = self._width
+        else:
+            return None
+        return Grid(
+            text.replace("\n", separator).split(separator), width, range(self._line, self._line + len(lines))
+        )
+
+    def _untidy(self, text: str, unended: bool = False) -> tuple[Grid, str]:
+        """The rows, and the lines from one whose quote is still open."""
+        cells: list[str] = []
+        lines: list[int] = []
+        unclosed = ""
+        try:
+            for row in split_rows(text, self.separator, self._line):
+                if row.cells[0].startswith("#") and not self._is_data(row):
+                    continue
+                if unended and len(row.cells) < self._width and self._is_data(row):
+                    self._cut()
+                else:
+                    cells += self._fit(row)
+                    lines.append(row.line)
+        except OpenQuoteError as error:
+            unclosed = text.split("\n", error.line - self._line)[-1] + "\n"
+        return Grid(cells, self._width, lines, unended), unclosed
+
+    def _is_data(self, row: Row) -> bool:
+        """Whether it starts as a row of data does, rather than as a remark."""
+        first = row.cells[0]
+        if self.layout.time == 0 or len(row.cells) == self._width:
+            return self.layout.time < len(row.cells) and row.cells[self.layout.time][:1].isdigit()
+        return not first.startswith("#") and (
+            means_no_reading(first) or len(row.cells) > 1 or first[:1].isdigit()
+        )
+
+    def _fit(self, row: Row) -> list[str]:
+        cells, width = row.cells, self._width
+        if any(cells[width:]) and self._is_data(row):
+            raise InputError(
+                f"line {row.line}: has {len(cells)} cells, but the header has {width};"
+                f" a cell that holds {self.separator!r} needs quotes"
+            )
+        if len(cells) < width and any(self.layout.header[len(cells) :]) and self._is_data(row):
+            if self.separator == " ":
+                raise InputError(
+                    f"line {row.line}: has too few cells, and spaces do not show which is missing"
+                )
+            self._notices.warn(
+                "short", f"line {row.line}: has {len(cells)} of {width} cells; the last ones count as empty"
+            )
+        return cells[:width] + [""] * (width - len(cells))
+
+    def _cut(self) -> None:
+        self._notices.warn("cut", f"line {self._line}: the last line is cut short, and is left out")
+
+
+def _unquoted(text: str, separator: str) -> str:
+    """The text without its quotes if each pair holds a whole cell that needs none; else as it is."""
+    parts = text.split('"')
+    inside = "".join(parts[1::2])
+    if len(parts) % 2 == 0 or separator in inside or "\n" in inside:
+        return text
+    outline = '"'.join(parts[::2]).replace("\n", separator)
+    edge = re.escape(separator)
+    return text if re.search(f'[^{edge}]"|"[^{edge}]', outline) else "".join(parts)
+
+
+def _find_header(head: str, labels: Labels) -> tuple[str, int, Layout]:
+    """The separator and the line that give the most channels; lines above that are titles."""
+    stated = stated_separator(head)
+    best: tuple[int, str, int, Layout] | None = None
+    for separator in [stated] if stated else SEPARATORS:
+        if separator not in head or (separator == " " and best):
+            continue
+        for row in _candidates(head, separator):
+            try:
+                layout = labels.layout(row.cells)
+            except RepeatedColumnError as error:
+                raise InputError(f"line {row.line}: {error}") from None
+            except InputError:
+                continue
+            score = len(layout.columns) or len(row.cells)
+            if best is None or score > best[0]:
+                best = score, separator, row.line, layout
+    if best is not None:
+        return best[1:]
+    rows = list(_candidates(head, stated or find_separator(head)))
+    if not rows:
+        problem = "has no header; its first line must name the columns" if head.strip() else "is empty"
+        raise InputError(problem)
+    likeliest = max(rows, key=lambda row: sum(map(bool, row.cells)))
+    try:
+        labels.layout(likeliest.cells)
+    except InputError as error:
+        raise InputError(f"line {likeliest.line}: {error}") from None
+    raise InputError(f"has no header in its first {HEAD_ROWS} rows")
+
+
+def _candidates(head: str, separator: str) -> Iterator[Row]:
+    """The top rows that hold a word, without the comment mark that some programs put before a header."""
+    for row in head_rows(head, separator):
+        if re.search(r"[^\W\d_eE]", "".join(row.cells)) or not row.cells[0]:
+            first = re.sub(r"^[#%]+\s*(?=\D|$)", "", row.cells[0])
+            kept = [first] if first or separator != " " else []
+            yield Row(row.line, kept + row.cells[1:])

@@ -1,0 +1,87 @@
+"""Time zones, and the instant that a local time stands for."""
+
+from __future__ import annotations
+
+import re
+from collections import deque
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
+
+from monitor.errors import InputError
+from monitor.text import quoted
+
+_OFFSET = re.compile(r"(?:UTC|GMT)? ?([-+−])(\d\d?)(?::?([0-5]\d))?(?::00)?", re.IGNORECASE | re.ASCII)
+_HOURS = {
+    **dict.fromkeys(("Z", "UT", "UTC", "GMT", "WET"), 0),
+    **{"WEST": 1, "CET": 1, "MEZ": 1, "CEST": 2, "MESZ": 2, "EET": 2, "EEST": 3, "JST": 9, "KST": 9},
+    **{"AEST": 10, "AEDT": 11, "EST": -5, "EDT": -4, "MST": -7, "MDT": -6, "PST": -8, "PDT": -7},
+}
+"""Abbreviations with one common meaning. CST, IST and BST have several, and need `timezone`."""
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+
+def find_zone(name: str) -> tzinfo:
+    """A zone by its IANA name, or a fixed offset such as +02:00."""
+    if name.upper() == "UTC":
+        return UTC
+    if (match := _OFFSET.fullmatch(name)) and int(match[2]) < 24:
+        offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
+        return timezone(offset if match[1] == "+" else -offset)
+    from zoneinfo import ZoneInfo
+
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError, TypeError, ImportError):
+        raise InputError(
+            f'{quoted(name)} is not a time zone; use a name such as "Europe/Berlin", or an offset: "+01:00"'
+        ) from None
+
+
+def instants(local: datetime, stated: str, zone: tzinfo) -> tuple[int, ...]:
+    """The Unix seconds that a local time may mean: two in the hour that is repeated when clocks go back.
+
+    `stated` is the offset or abbreviation written with the time, if any; it outranks `zone`.
+    """
+    if "/" in stated or _OFFSET.fullmatch(stated):
+        zone, stated = find_zone(stated), ""
+    moments = [local.replace(tzinfo=zone, fold=fold) for fold in (0, 1)]
+    if stated:
+        moments = [moment for moment in moments if moment.tzname() == stated.upper()]
+        if not moments and stated.upper() not in _HOURS:
+            raise InputError(
+                f"has the zone {quoted(stated)}, which is not clear; set `timezone` to its place"
+            )
+        moments = moments or [local.replace(tzinfo=timezone(timedelta(hours=_HOURS[stated.upper()])))]
+    first, last = ((moment - _EPOCH) // timedelta(seconds=1) for moment in (moments[0], moments[-1]))
+    if first > last:
+        raise InputError(
+            f"does not exist in {zone}, as clocks went forward; if this clock ignores summer time,"
+            ' set `timezone` to its offset, such as "+01:00"'
+        )
+    return (first,) if first == last else (first, last)
+
+
+class Folds:
+    """Tells the two passes through a repeated hour apart, by the times just before."""
+
+    def __init__(self) -> None:
+        self._recent: deque[int] = deque(maxlen=16)
+        """The last few distinct minutes, newest first, so that some wild ones do no harm."""
+
+    def choose(self, options: tuple[int, ...], now: int | None) -> int:
+        """One of `instants`. `now`, the Unix second of arrival, decides where no earlier time does."""
+        chosen = options[0] if len(options) == 1 else self._nearest(options, now)
+        if not self._recent or self._recent[0] != chosen:
+            self._recent.appendleft(chosen)
+        return chosen
+
+    def _nearest(self, options: tuple[int, ...], now: int | None) -> int:
+        # Within a quarter of the shift, the other reading is at least three times as far off.
+        reach = (options[1] - options[0]) // 4
+        for known in (*self._recent, *([] if now is None else [now])):
+            for option in options:
+                if abs(option - known) <= reach:
+                    return option
+        raise InputError(
+            "comes twice, as clocks went back, and no time just before it tells which is meant;"
+            ' write offsets with the times, or set `timezone` to an offset such as "+01:00"'
+        )
