@@ -1,0 +1,48 @@
+"""The state of each link, as far as this daemon can tell."""
+
+from __future__ import annotations
+
+from monitor.service.view import View
+
+
+class Coverage:
+    """Sorts links, by position, into those that an alarm names, those in sight and those out of it."""
+
+    def __init__(self, view: View) -> None:
+        network, health = view.network, view.health
+        self.sensors = dict(health.sensors) if health else {}
+        self.listening = view.subscribed and "up" in self.sensors.values()
+        """False where no failure at all could be seen now."""
+        self.odds: dict[int, float] = {}
+        self.failed: set[int] = set()
+        for alarm in view.alarms.values():
+            for candidate in alarm.candidates:
+                if (link := network.find(candidate.tail, candidate.head)) is not None:
+                    self.odds[link] = max(self.odds.get(link, 0.0), candidate.probability)
+                    if alarm.failed:
+                        self.failed.add(link)
+
+        self.owned = set(range(len(network.links)))
+        if view.owned_nodes is not None:
+            heads = {network.nodes[node] for node in view.owned_nodes}
+            self.owned = {link for link in self.owned if network.links[link].head in heads}
+        self.undetectable = self.owned.intersection(health.undetectable.tolist() if health else ())
+        # The sensors' states lag behind a lost connection, so they count only while it is there.
+        hidden = (
+            self.owned.intersection(health.unwatched.tolist()) if health and self.listening else self.owned
+        )
+        self.unwatched = hidden - self.undetectable - self.failed
+        self.watched = self.owned - hidden - self.undetectable - self.failed
+
+    def state(self, link: int) -> str:
+        """How a link is drawn."""
+        for name, links in (
+            ("failed", self.failed),
+            ("suspected", self.odds),
+            ("watched", self.watched),
+            ("unwatched", self.unwatched),
+            ("undetectable", self.undetectable),
+        ):
+            if link in links:
+                return name
+        return "elsewhere"

@@ -1,0 +1,63 @@
+"""The table of sensors."""
+
+from __future__ import annotations
+
+import heapq
+import unicodedata
+from typing import TYPE_CHECKING, Any
+
+from monitor.diagnosis.wording import moment
+
+if TYPE_CHECKING:
+    from monitor.health import Health
+
+STATES = {
+    "silent": "silent",
+    "stuck": "stuck",
+    "clock": "on a wrong clock",
+    "never_heard": "never heard",
+    "calibrating": "calibrating",
+    "up": "up",
+}
+"""Each state in words, the most pressing first."""
+_MOST_ROWS = 100
+
+
+def sensor_table(health: Health | None, search: str) -> dict[str, Any]:
+    """The sensors that have the text in their names, those in trouble first."""
+    if health is None:
+        return {"rows": [], "extent": "The daemon is starting."}
+    wanted, rank = folded(search), {state: place for place, state in enumerate(STATES)}
+    nodes = [node for node in health.sensors if not wanted or wanted in folded(node)]
+    shown = heapq.nsmallest(_MOST_ROWS, nodes, key=lambda node: rank[health.sensors[node]])
+    extent = ""
+    if len(shown) < len(health.sensors):
+        which = "that match the search" if wanted else "those in trouble first. Find a node to see another"
+        extent = f"{len(shown):,} of {len(health.sensors):,} sensors{' ' if wanted else ', '}{which}."
+    return {"rows": [_row(health, node) for node in shown], "extent": extent}
+
+
+def mark(state: str | None) -> str:
+    """The symbol for a sensor in this state, or for a node that has none."""
+    if state is None:
+        return "plain"
+    return state if state in ("up", "calibrating") else "down"
+
+
+def folded(text: str) -> str:
+    """Text as a search compares it: without case or accents."""
+    if text.isascii():
+        return text.lower()
+    parts = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(part for part in parts if not unicodedata.combining(part))
+
+
+def _row(health: Health, node: str) -> dict[str, str]:
+    state, period, last = health.sensors[node], health.period[node], health.last_ns[node]
+    return {
+        "node": node,
+        "mark": mark(state),
+        "state": STATES[state],
+        "rate": f"{float(f'{1 / period:.3g}'):g} Hz" if period else "–",
+        "last": "–" if last is None else moment(last),
+    }
