@@ -37,7 +37,7 @@ class CoarseWatch:
 
     def _examine(self, samples: Samples) -> None:
         order = np.argsort(samples.channel, kind="stable")
-        channel, time, value = (column[order] for column in samples)
+        channel, time, value = samples.channel[order], samples.time_ns[order], samples.value[order]
         first = np.ones(len(channel), np.bool_)
         first[1:] = channel[1:] != channel[:-1]
         time_before = np.where(first, self._time[channel], np.concatenate([time[:1], time[:-1]]))

@@ -13,6 +13,7 @@ from monitor.telemetry.dates import DateOrder
 from monitor.telemetry.paths import parse_path
 from monitor.telemetry.times import TimeUnit
 from monitor.telemetry.topics import NODE, SparkplugTopic, Topic
+from monitor.telemetry.unix import POWERS
 from monitor.telemetry.zones import find_zone
 
 _DEFAULT_TOPIC = f"sensors/{NODE}"
@@ -81,6 +82,8 @@ class SourceSettings(_Spelling, frozen=True):
                     and NODE in _check(key, parse_path, path)[: -1 if key in _KEYED else None]
                 ):
                     raise InputError(f"{key}: {NODE} can only end the path of `records` or of `value`")
+        if self.format in ("senml", "sparkplug") and self.time_unit not in (None, *POWERS):
+            raise InputError(f"time_unit: use one of {', '.join(POWERS)} in the {self.format} format")
         self._check_naming()
 
     def pattern(self) -> Topic:
@@ -102,6 +105,11 @@ class SourceSettings(_Spelling, frozen=True):
                     f"channel: every name would feed the one channel {self.channel!r};"
                     f" put {NODE} in it, or give a topic without {NODE} and no `node`"
                 )
+        elif not named and self.format == "sparkplug" and self.value != "value":
+            raise InputError(
+                f"value: nothing tells which sensor this metric is from; put {NODE} in the topic,"
+                " or set `channel`, or leave `value` out and use `names`"
+            )
         elif not named and self.format in ("json", "number"):
             raise InputError(
                 f"topic: nothing tells which sensor a message is from; put {NODE} in the topic,"

@@ -80,7 +80,7 @@ class TimeReader:
             cells = text.decode().split(",")
             for position in hard.nonzero()[0].tolist():
                 try:
-                    times[position] = self.read(cells[position], ".")
+                    times[position] = self.read(cells[position], ".") or 0
                 except InputError as error:
                     times[position] = self.wild(OutOfRangeError(error))
         return times

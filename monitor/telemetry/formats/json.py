@@ -30,7 +30,7 @@ class JsonFormat(Format):
         )
 
     def fast_path(self, target: Target) -> FastPath | None:
-        return self._clean and self._clean.reader(target.channels)
+        return self._clean.reader(target.channels) if self._clean else None
 
     @cached_property
     def _clean(self) -> CleanJson | None:

@@ -176,5 +176,5 @@ def _pick(grid: Grid, positions: list[int], rows: Bools) -> list[str]:
         del cells[sum(range(grid.width)) - sum(positions) :: grid.width]
         return cells
     mask = np.zeros((len(rows), grid.width), np.bool_)
-    mask[np.ix_(rows, positions)] = True
+    mask[:, positions] = rows[:, None]
     return list(compress(grid.cells, mask.tobytes()))

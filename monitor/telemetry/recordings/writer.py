@@ -27,7 +27,7 @@ def write_recording(
     for batch in batches:
         if wide:
             order = np.argsort(batch.time_ns, kind="stable")
-            batch = Samples(*(column[order] for column in batch))
+            batch = Samples(batch.channel[order], batch.time_ns[order], batch.value[order])
         if len(batch.value):
             values = msgspec.json.encode(batch.value.tolist())[1:-1].decode().split(",")
             samples = zip(batch.channel.tolist(), batch.time_ns.tolist(), values, strict=True)
