@@ -3,10 +3,19 @@
 from __future__ import annotations
 
 import math
+import re
 from dataclasses import dataclass
+from typing import Literal
 
 from monitor.errors import InputError
 from monitor.network.graph import Network
+
+Verb = Literal["fail", "restore", "step"]
+FORMS = {
+    "fail": "TAIL,HEAD@TIME[=SHARE] or NODE@TIME",
+    "restore": "TAIL,HEAD@TIME or NODE@TIME",
+    "step": "NODE@TIME=SIZE",
+}
 
 
 @dataclass(frozen=True)
@@ -63,3 +72,32 @@ class Change:
             mend = "; give the tail first" if network.find(self.head, self.node) is not None else ""
             raise InputError(f"no link runs from {self.node!r} to {self.head!r}{mend}")
         return [link]
+
+
+def parse_change(verb: Verb, text: str, network: Network) -> Change:
+    """A change as the command line spells it, checked against the network. See `FORMS`."""
+    parts = re.fullmatch(r"(.+)@([^@=]+)(?:=([^@=]+))?", text)
+    try:
+        if parts is None or (verb != "fail" and (parts[3] is None) == (verb == "step")):
+            raise ValueError
+        names, time, amount = parts[1], float(parts[2]), float(parts[3] or 0)
+    except ValueError:
+        raise InputError(f"write {FORMS[verb]}, with the time in seconds") from None
+    if verb == "step":
+        change = Change.step(time, names, amount)
+    elif verb == "fail" and amount >= 1:
+        raise InputError("the share is what the link keeps, so it is below 1; 40% is 0.4")
+    else:
+        change = Change(time, *_ends(names, network), share=amount if verb == "fail" else 1.0)
+    change.links(network)
+    return change
+
+
+def _ends(names: str, network: Network) -> tuple[str, str | None]:
+    """Tail and head, or a node alone. Names may hold commas, so each comma is tried."""
+    pairs = [(names[: comma.start()], names[comma.end() :]) for comma in re.finditer(",", names)]
+    pairs += [(tail.strip(), head.strip()) for tail, head in pairs]
+    for pair in pairs:
+        if network.find(*pair) is not None:
+            return pair
+    return (names, None) if names in network.index or not pairs else pairs[-1]

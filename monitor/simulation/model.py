@@ -39,7 +39,7 @@ def stand_in(network: Network, dynamics: Dynamics, time_constant: float = 1.0) -
     return Matrices(
         A=np.kron(outputs, np.eye(degree, k=1) - np.eye(degree)) / time_constant,
         B=np.kron(outputs, np.eye(degree)[:, -1:]) / time_constant,
-        C=np.kron(outputs, np.eye(degree)[:1]),
+        C=np.eye(dynamics.outputs * degree)[::degree],
         Gamma=outputs * 0.9 / strongest,
     )
 

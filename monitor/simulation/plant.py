@@ -128,7 +128,8 @@ class Plant:
 
     def _rewind(self) -> None:
         self._shares, self._levels = np.ones(len(self.network.links)), np.zeros(len(self.network.nodes))
-        self._applied, self._latest = 0, 0.0
+        self._applied = 0
+        self._latest: float = 0.0
         self._begin(0.0, self._start.ravel())
 
     def _apply_next(self) -> None:

@@ -26,16 +26,21 @@ class Noise:
 
     def add(self, values: Floats) -> Floats:
         """The next values of a stream, with noise."""
-        if not self._memory or not len(values):
-            return values + self._sigma * self._random.standard_normal(values.shape)
+        noise = self._coloured(values.shape) if self._memory and len(values) else self._white(values.shape)
+        noisy: Floats = values + self._sigma * noise
+        return noisy
+
+    def _white(self, shape: tuple[int, ...]) -> Floats:
+        return self._random.standard_normal(shape)
+
+    def _coloured(self, shape: tuple[int, ...]) -> Floats:
         from scipy.signal import lfilter  # slow to import
 
         if self._carry is None:
-            self._carry = self._memory * self._random.standard_normal((1, *values.shape[1:]))
-        fresh = self._random.standard_normal(values.shape)
+            self._carry = self._memory * self._white((1, *shape[1:]))
         gain = math.sqrt(1 - self._memory**2)
-        noise, self._carry = lfilter([gain], [1, -self._memory], fresh, axis=0, zi=self._carry)
-        return values + self._sigma * np.asarray(noise, dtype=float)
+        noise, self._carry = lfilter([gain], [1, -self._memory], self._white(shape), axis=0, zi=self._carry)
+        return np.asarray(noise, dtype=float)
 
 
 def quantise(values: Floats, resolution: float | Floats) -> Floats:
