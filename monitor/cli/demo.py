@@ -1,0 +1,28 @@
+"""`linkmon demo`: see a link fail, with no set-up."""
+
+from __future__ import annotations
+
+import signal
+from contextlib import suppress
+from functools import partial
+from typing import Annotated
+
+import typer
+
+
+def command(
+    stay: Annotated[bool, typer.Option("--stay", help="Keep running until Ctrl-C, to look around.")] = False,
+) -> None:
+    """Start a broker, a simulated network and the daemon; fail a link; show the alarm."""
+    import asyncio
+
+    from monitor.simulation.demo import run_demo
+
+    async def until_stopped() -> None:
+        demo = asyncio.create_task(run_demo(partial(print, flush=True), stay=stay))
+        for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+            asyncio.get_running_loop().add_signal_handler(number, demo.cancel)
+        with suppress(asyncio.CancelledError):
+            await demo
+
+    asyncio.run(until_stopped())
