@@ -26,9 +26,9 @@ def command(
     """Watch the sensors over MQTT, and serve metrics, events and the status page."""
     import asyncio
 
-    from monitor.service.daemon import Daemon
+    from monitor.service import daemon
     from monitor.service.instance import Instance
     from monitor.service.logs import set_up_logging
 
     set_up_logging(as_json=log_json)
-    asyncio.run(Daemon(config, Instance.parse(shard, replica), listen).run())
+    asyncio.run(daemon.run(config, Instance.parse(shard, replica), listen))

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import os
 import re
 from pathlib import Path
@@ -29,12 +28,13 @@ class StateSettings(Section, frozen=True):
     directory: Path = msgspec.field(default_factory=_default_directory)
     keep_events: int = 10_000
     keep_days: float = 365.0
+    keep_megabytes: float = 250.0
+    """Of samples around events. The oldest go first, and their events stay."""
 
     def __post_init__(self) -> None:
-        if not 1 <= self.keep_events <= 10**9:
-            raise InputError(f"keep_events: {self.keep_events} is out of range; use 1 to 1,000,000,000")
-        if not 0 < self.keep_days < math.inf:
-            raise InputError(f"keep_days: {self.keep_days} is out of range; use a number above 0")
+        for key in ("keep_events", "keep_days", "keep_megabytes"):
+            if not 0 < getattr(self, key) <= 10**9:
+                raise InputError(f"{key}: {getattr(self, key)} is out of range; use above 0 and up to 10^9")
 
 
 def split_address(text: str, key: str) -> tuple[str, int]:

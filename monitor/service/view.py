@@ -59,6 +59,12 @@ class View:
         """What is wrong with the service itself, a sentence each."""
         return [text for text in (self.broker_problem, self.store_problem, self.reload_problem) if text]
 
+    def show_network(
+        self, network: Network, channels: Channels, nodes: Sequence[int], health: Health
+    ) -> None:
+        """Replace, in one step, the fields that must agree."""
+        vars(self).update(network=network, channels=channels, owned_nodes=nodes, health=health)
+
     def snapshot(self) -> View:
         """A copy that stands still, so that its network and its health agree even during a reload."""
         return copy.copy(self)

@@ -1,0 +1,166 @@
+"""Joins the parts, and answers to signals and to systemd.
+
+broker → Subscriber → Intake → Backlog → Watcher → Ledger → View → HTTP
+         (event loop)                    (engine's thread)       (event loop)
+"""
+
+from __future__ import annotations
+
+import asyncio
+import logging
+import signal
+import time
+from collections.abc import Coroutine
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from monitor import __version__
+from monitor.diagnosis.events import Event
+from monitor.errors import InputError, LinkmonError
+from monitor.service import systemd, web
+from monitor.service.backlog import Backlog
+from monitor.service.instance import Instance
+from monitor.service.intake import Intake
+from monitor.service.keeper import Keeper
+from monitor.service.ledger import Ledger
+from monitor.service.settings import split_address
+from monitor.service.setup import Setup, prepare
+from monitor.service.view import View
+from monitor.service.watcher import Watcher
+from monitor.telemetry.mqtt.subscriber import Status, Subscriber
+
+log = logging.getLogger(__name__)
+
+_GRACE = 10.0  # s for the engine to finish its backlog at a stop
+
+
+async def run(path: Path, instance: Instance, listen: str | None = None) -> None:
+    """Run until SIGTERM or SIGINT."""
+    loop, stop, reload = asyncio.get_running_loop(), asyncio.Event(), asyncio.Event()
+    for number, wish in ((signal.SIGTERM, stop), (signal.SIGINT, stop), (signal.SIGHUP, reload)):
+        loop.add_signal_handler(number, wish.set)
+    address = None if listen is None else split_address(listen, "--listen")
+    daemon = _Daemon(path, instance, prepare(path, instance))
+    await daemon.serve(address, stop, reload)
+
+
+class _Daemon:
+    def __init__(self, path: Path, instance: Instance, setup: Setup) -> None:
+        self._path, self._instance, self._setup = path, instance, setup
+        config, loop = setup.config, asyncio.get_running_loop()
+        self._view = view = View(config.network, config.channels, (instance.shard, instance.shards))
+        self._backlog = Backlog(config.mqtt.max_backlog)
+        self._intake = Intake(setup.decoder, config.sources, self._backlog, view)
+        self._subscriber = Subscriber(self._intake, self._show_status)
+        self._intake.reply = partial(self._subscriber.publish, qos=0)
+
+        def announce(event: Event) -> None:
+            loop.call_soon_threadsafe(self._publish, event)
+
+        keeper = Keeper(instance.state_file(config.state.directory), config.state)
+        ledger = Ledger(keeper, view, announce)
+        self._watcher = Watcher(setup, self._backlog, ledger, view, lambda: self._intake.dead)
+        self._crash: asyncio.Future[None] = loop.create_future()
+        log.info(
+            "linkmon %s%s: links %d, sensors %d, open alarms %d",
+            __version__,
+            "".join(f", {key} {value}" for key, value in instance.labels.items()),
+            setup.share.has_link.sum(),
+            len(view.health.sensors) if view.health else 0,
+            len(view.alarms),
+        )
+
+    async def serve(
+        self, address: tuple[str, int] | None, stop: asyncio.Event, reload: asyncio.Event
+    ) -> None:
+        host, port = address or split_address(self._setup.config.http.listen, "http.listen")
+        self._watcher.start()
+        ended = asyncio.wrap_future(self._watcher.ended)
+        try:
+            async with web.serving(web.application(self._view, self._watcher.alive), host, port):
+                self._subscribe()
+                chores = [self._spawn(self._reloading(reload)), self._spawn(self._reassuring())]
+                systemd.notify("READY=1")
+                stopped = asyncio.ensure_future(stop.wait())
+                await asyncio.wait([stopped, ended, self._crash], return_when=asyncio.FIRST_COMPLETED)
+                systemd.notify("STOPPING=1")
+                for chore in chores:
+                    chore.cancel()
+        finally:
+            self._watcher.stop()
+            await asyncio.wait([ended], timeout=_GRACE)
+        if self._view.connected:
+            await self._subscriber.drain(timeout=2)
+        await self._unsubscribe()
+        for part in (ended, self._crash):
+            if part.done() and (fault := part.exception()):
+                log.critical("a fault in linkmon stops it", exc_info=fault)
+                raise LinkmonError(f"stopped by an internal fault: {fault!r}")
+        log.info("stopped")
+
+    def _spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        """A task whose failure ends the daemon: half a monitor would pass for a whole one."""
+
+        def check(task: asyncio.Task[None]) -> None:
+            if not task.cancelled() and (fault := task.exception()) and not self._crash.done():
+                self._crash.set_exception(fault)
+
+        task = asyncio.create_task(work)
+        task.add_done_callback(check)
+        return task
+
+    def _subscribe(self) -> None:
+        settings, filters = self._setup.config.mqtt, self._setup.decoder.filters()
+        identifier = self._instance.client_id(settings.client_id)
+        self._subscription = self._spawn(self._subscriber.run(settings, identifier, filters))
+
+    async def _unsubscribe(self) -> None:
+        self._subscription.cancel()
+        await asyncio.wait([self._subscription])
+
+    async def _reassuring(self) -> None:
+        """Feed systemd's watchdog while both the loop and the engine work, whatever the broker does."""
+        while interval := systemd.watchdog_interval():
+            if self._watcher.alive():
+                systemd.notify("WATCHDOG=1")
+            await asyncio.sleep(interval)
+
+    async def _reloading(self, wanted: asyncio.Event) -> None:
+        while await wanted.wait():
+            wanted.clear()
+            systemd.notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
+            try:
+                setup = await asyncio.to_thread(prepare, self._path, self._instance, self._setup)
+            except Exception as error:
+                self._view.reload_problem = f"the reload was refused, and the old configuration runs: {error}"
+                log.error("%s", self._view.reload_problem, exc_info=not isinstance(error, InputError))
+            else:
+                await self._adopt(setup)
+            systemd.notify("READY=1")
+
+    async def _adopt(self, setup: Setup) -> None:
+        old, self._setup = self._setup, setup
+        self._intake.use(setup.decoder, setup.config.sources)
+        self._backlog.limit = setup.config.mqtt.max_backlog
+        self._watcher.switch(setup)
+        if (old.config.mqtt, old.decoder.filters()) != (setup.config.mqtt, setup.decoder.filters()):
+            await self._unsubscribe()
+            self._subscribe()
+        self._view.reload_problem = None
+        kept = "is kept" if setup.engine is old.engine else "starts again"
+        log.info("reloaded %s; calibration %s", self._path, kept)
+
+    def _publish(self, event: Event) -> None:
+        if topic := self._setup.config.mqtt.events_topic:
+            self._subscriber.publish(
+                topic, msgspec.json.encode(event.as_dict() | self._instance.labels), qos=1
+            )
+
+    def _show_status(self, status: Status) -> None:
+        view = self._view
+        view.connected, view.subscribed, view.broker_problem, view.mqtt_errors = status
+        if state := status.problem or (status.connected and "subscribed"):
+            systemd.notify(f"STATUS={state}")

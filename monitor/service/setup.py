@@ -1,0 +1,73 @@
+"""Builds the parts that a configuration calls for, keeping those that a reload leaves as they are."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+from monitor.config import Config, load_config
+from monitor.errors import InputError
+from monitor.network import reach
+from monitor.service.instance import Instance
+from monitor.service.shards import Share
+from monitor.telemetry.decoder import Decoder
+from monitor.telemetry.mqtt import credentials
+
+if TYPE_CHECKING:
+    from monitor.engine import Engine
+
+
+class Setup(NamedTuple):
+    config: Config
+    share: Share
+    watched: list[str] | None
+    engine: Engine
+    decoder: Decoder
+
+
+def prepare(path: Path, instance: Instance, running: Setup | None = None) -> Setup:
+    """Read the configuration and build on it, without disturbing the setup that is running."""
+    config = load_config(path)
+    try:
+        credentials.check(config.mqtt)
+        if running:
+            _refuse_moves(running.config, config)
+        if running and _basis(config) == _basis(running.config):
+            if config.sources == running.config.sources:
+                return running._replace(config=config)
+            decoder = Decoder(config.sources, config.channels, running.watched)
+            return running._replace(config=config, decoder=decoder)
+        share = Share(config.network, instance.shard, instance.shards)
+        watched = None if share.whole else _watched(config, share)
+        decoder = Decoder(config.sources, config.channels, watched)
+        return Setup(config, share, watched, config.engine(watched), decoder)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _watched(config: Config, share: Share) -> list[str]:
+    degree, channels = config.dynamics.relative_degree, config.channels
+    order = config.detector.max_order or reach.covering_order(config.network, channels.sensors, degree)
+    near = share.surroundings(reach.context_hops(order, degree))
+    return [node for node in dict.fromkeys(channels.nodes) if node in near]
+
+
+def _basis(config: Config) -> tuple[object, ...]:
+    """All that an engine's calibration rests on."""
+    network, dynamics = config.network, config.dynamics
+    matrices = [matrix.tolist() for matrix in dynamics.matrices or ()]
+    return (
+        (network.nodes, network.links, network.directed, network.coupling),
+        (dynamics.relative_degree, dynamics.outputs, matrices),
+        config.channels.names,
+        config.detector,
+    )
+
+
+def _refuse_moves(old: Config, new: Config) -> None:
+    for key, before, after in (
+        ("http.listen", old.http.listen, new.http.listen),
+        ("state.directory", old.state.directory, new.state.directory),
+    ):
+        if before != after:
+            raise InputError(f"{key}: cannot change in a reload; restart, or put it back to {before}")
