@@ -45,3 +45,25 @@ def covering_order(network: Network, sensors: Sequence[str], relative_degree: in
         for arc in network.arcs_in[node]:
             nearest.setdefault(arc.link, count)
     return relative_degree * (1 + max(nearest.values(), default=0))
+
+
+def around(network: Network, starts: Iterable[int], limit: int) -> dict[int, int]:
+    """As `hops`, ignoring the direction of links."""
+    found = dict.fromkeys(starts, 0)
+    frontier = list(found)
+    for distance in range(1, limit + 1):
+        ends = [arc.tail for node in frontier for arc in network.arcs_in[node]]
+        ends += [arc.head for node in frontier for arc in network.arcs_out[node]] if network.directed else []
+        frontier = [end for end in dict.fromkeys(ends) if end not in found]
+        found.update(dict.fromkeys(frontier, distance))
+    return found
+
+
+def inquiry_hops(max_order: int, relative_degree: int) -> int:
+    """How far from the sensor that saw a jump others are asked: back to any rival link, and on."""
+    return 2 * (max_order // relative_degree)
+
+
+def context_hops(max_order: int, relative_degree: int) -> int:
+    """How far from a link's ends the sensors lie that have a say when it fails."""
+    return max_order // relative_degree - 1 + inquiry_hops(max_order, relative_degree)

@@ -1,0 +1,140 @@
+"""The streaming detector of all channels, as Python sees it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.arrays import Bools, Floats, Ints
+from monitor.detection import state
+from monitor.detection.filters import WINDOW, jump_filters
+from monitor.detection.history import History
+from monitor.detection.ordering import PATIENCE, ingest
+from monitor.detection.pyramid import slide
+from monitor.detection.screening import STUCK_RUN
+from monitor.detection.threshold import FIRST_BLOCKS, quiet_seconds
+from monitor.samples import NS, Samples
+from monitor.settings import DetectorSettings
+
+_LAG = 1024
+"""Periods by which a sensor that keeps talking may trail the others and still be waited for."""
+
+
+class Notice(NamedTuple):
+    """A window with a jump in it, a hole, or a stuck run, between `start` and `end`."""
+
+    kind: int
+    channel: int
+    level: int
+    time: int
+    """The newest sample of the channel when this became known."""
+    start: int
+    end: int
+    score: float
+
+
+class Bank:
+    """Orders, screens, regrids and filters every channel, in constant memory and work a sample.
+
+    Args:
+        is_input: For each channel, whether it is a measured input, which is only recorded.
+        population: Channels in the whole network, which share the false-alarm budget.
+    """
+
+    def __init__(self, is_input: Bools, max_order: int, settings: DetectorSettings, population: int) -> None:
+        self._length = state.history_length(len(is_input))
+        taps = jump_filters(max_order, settings.estimator)
+        self._memory = state.allocate(len(is_input), settings.levels, taps, self._length)
+        self._shared, self._channels = self._memory.shared[0], self._memory.channels
+        self._channels["is_input"] = is_input
+        self._shared["quiet_ns"] = NS * quiet_seconds(settings.days_between_false_alarms, population, max_order)
+        self._shared["fixed_threshold"] = settings.threshold or 0.0
+        self._max_wait = min(NS * (settings.max_wait or 0.0), 2.0**60)
+        self._waking: list[int] = []
+        self.latest: Ints = self._channels["latest"]
+        """The time up to which each channel's samples are final."""
+        self.period: Ints = self._channels["period"]
+        """In nanoseconds; 0 until it is learned."""
+        self.epoch: Ints = self._channels["epoch"]
+        self.received: Ints = self._channels["received"]
+
+    def feed(self, samples: Samples) -> Iterator[list[Notice]]:
+        """Take in samples, pausing with any notices whenever there is one or an alarm clock rings."""
+        position = 0
+        while position < len(samples.channel):
+            position = ingest(*samples, position, *self._memory)
+            if self._shared["stop"]:
+                yield self._notices()
+
+    def close(self) -> list[Notice]:
+        """Stop waiting for late samples."""
+        ingest(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), -1, *self._memory)
+        return self._notices()
+
+    def _notices(self) -> list[Notice]:
+        count, self._shared["notices"] = self._shared["notices"], 0
+        return [Notice(*row) for row in self._memory.notices[:count].tolist()]
+
+    def ring_at(self, times: Iterable[tuple[int, int]], deadline: int = state.NEVER) -> None:
+        """Pause when a channel reaches its time, or the shared clock the deadline."""
+        wake = self._channels["wake"]
+        wake[self._waking] = state.NEVER
+        self._waking = []
+        for channel, time in times:
+            wake[channel] = min(wake[channel], time)
+            self._waking.append(channel)
+        self._shared["deadline"] = deadline
+
+    @property
+    def clock(self) -> int:
+        """Nanoseconds of telemetry that have gone by, whatever dates the channels give."""
+        return int(self._shared["clock"])
+
+    @property
+    def dropped(self) -> dict[str, int]:
+        return dict(zip(state.DROP_REASONS, self._shared["dropped"].tolist(), strict=True))
+
+    def history(self, channel: int, until: int) -> History:
+        return History(self._memory, channel, until)
+
+    def silent_from(self, channel: int) -> int:
+        """The reading of `clock` from which a channel counts as silent, unless it is heard again."""
+        return int(self._channels[channel]["heard"] + self._allowance(channel, PATIENCE)) + 1
+
+    def longest_lag(self, channel: int) -> int:
+        """Nanoseconds by which a channel may trail another."""
+        return int(self._allowance(channel, _LAG))
+
+    def silent(self) -> Bools:
+        silent: Bools = self.clock - self._channels["heard"] > self._allowance(slice(None), PATIENCE)
+        return silent
+
+    def _allowance(self, channels: int | slice, periods: int) -> Floats:
+        """So many periods, or twice the channel's usual silence, as far as the history reaches."""
+        period = self.period[channels]
+        usual = np.maximum(periods * period, 2 * self._channels["silence"][channels])
+        allowed: Floats = np.minimum(usual, self._length // 2 * period)
+        return np.full_like(allowed, self._max_wait) if self._max_wait else allowed
+
+    def calibrated(self) -> Bools:
+        """Whether each channel's shortest windows are live."""
+        first = self._memory.levels[:, 0]
+        ready: Bools = (first["blocks"] >= FIRST_BLOCKS) & (first["done"] >= WINDOW)
+        return ready
+
+    def stuck(self) -> Bools:
+        stuck: Bools = self._channels["stuck"] >= STUCK_RUN
+        return stuck
+
+
+def estimate_jumps(values: Floats, period: float, max_order: int, estimator: str = "polynomial") -> Floats:
+    """The jump in each derivative for every window of regular samples, shaped (window, order − 1).
+
+    Row n is for the instant `jump_lag` periods before sample n + WINDOW − 1.
+    """
+    jumps = np.empty((max(len(values) - WINDOW + 1, 0), max_order))
+    slide(jump_filters(max_order, estimator), np.ascontiguousarray(values, dtype=float), jumps)
+    scaled: Floats = jumps / period ** np.arange(1, max_order + 1)
+    return scaled

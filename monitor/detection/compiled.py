@@ -1,0 +1,44 @@
+"""How the kernels are compiled and cached."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+_F = TypeVar("_F", bound=Callable[..., Any])
+
+# No flag here lets the compiler assume that NaN is absent: NaN marks a hole in the data.
+# The kernels allocate nothing, so they run without reference counting.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "fastmath": {"contract"}}
+_KERNEL_FILES = ("compiled", "filters", "threshold", "state", "ordering", "screening", "grid", "pyramid")
+_REVISION = zlib.crc32(b"".join(Path(__file__).with_name(f"{n}.py").read_bytes() for n in _KERNEL_FILES))
+
+
+def entry(function: _F) -> _F:
+    """Compile a kernel that Python calls, and cache it on disk where a directory is writable."""
+    # Numba notices edits only to the function's own file. The name covers those that it calls.
+    function.__qualname__ += f"_{_REVISION:08x}"
+    try:
+        return cast(_F, numba.njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(_F, numba.njit(**_OPTIONS)(function))
+
+
+def step(function: _F) -> _F:
+    """Compile a part of a kernel that runs for every sample, to be merged into its callers."""
+    return cast(_F, numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def rare(function: _F) -> _F:
+    """Compile a part of a kernel that seldom runs."""
+    return cast(_F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def summing(function: _F) -> _F:
+    """As `step`, and free to reorder sums, so that they use vector instructions."""
+    options = _OPTIONS | {"fastmath": {"contract", "reassoc"}}
+    return cast(_F, numba.njit(forceinline=True, no_cpython_wrapper=True, **options)(function))

@@ -1,0 +1,116 @@
+"""The close look at one channel: evidence for each order at each failure time, on true times."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints
+from monitor.detection.curves import log_masses, log_sum, point_weights, refinements
+from monitor.detection.evidence import jump_prior, jump_shapes, log_evidence
+from monitor.detection.glitches import burst_evidence, step_evidence
+from monitor.detection.habits import Habits
+from monitor.detection.window import Window
+from monitor.samples import NS
+
+_ROUNDS = 8
+_FEWEST_TIMES = 9
+_NOTHING = 5.0
+"""Below this log Bayes factor there is nothing for a glitch to explain."""
+
+
+class Glitch(NamedTuple):
+    evidence: float
+    """The log Bayes factor, times the seconds over which its start is spread."""
+    is_step: bool
+    start: int
+    end: int
+
+
+class Size(NamedTuple):
+    """The jumps in derivative k and k + 1, per second to those powers."""
+
+    mean: Floats
+    covariance: Floats
+
+
+class JumpFit:
+    """Fits of a jump of every order to one window, for failure times within a range.
+
+    Attributes:
+        times: The failure times tried, in seconds from the window's reference.
+        evidence: The log Bayes factor against no jump, shaped (time, order), from order 0.
+    """
+
+    def __init__(self, window: Window, habits: Habits, earliest: float, latest: float) -> None:
+        self.window, self._seconds = window, window.block / NS
+        slope = max(habits.slope * self._seconds, window.noise / len(window.x) ** 2)
+        largest = 16 * float(np.ptp(window.y))
+        self._prior = jump_prior(slope, habits.rate * self._seconds, largest, window.highest)
+        earliest, latest = earliest / self._seconds, latest / self._seconds
+        taus = np.linspace(earliest, latest, max(_FEWEST_TIMES, int(latest - earliest) + 1))
+        parts = [taus, *self._evaluate(taus)]
+        for _ in range(_ROUNDS):
+            more = refinements(parts[0], parts[2])
+            if not len(more):
+                break
+            order = np.argsort(np.r_[parts[0], more])
+            added = (more, *self._evaluate(more))
+            parts = [np.concatenate(pair)[order] for pair in zip(parts, added, strict=True)]
+        self.times: Floats = parts[0] * self._seconds
+        self._triangles: Floats = parts[1]
+        self.evidence: Floats = parts[2]
+        self._best: Ints = parts[3].astype(np.int64)
+        self.totals: Floats = log_sum(log_masses(self.times, self.evidence))
+        """The evidence for each order, integrated over the seconds of the range."""
+        self.log_range = float(np.log(self.times[-1] - self.times[0]))
+
+    def _evaluate(self, taus: Floats) -> tuple[Floats, Floats, Floats]:
+        window = self.window
+        after = window.x > taus.min() - window.width
+        shapes = jump_shapes(window.x[after] - taus[:, None], window.width, window.highest)
+        data = np.broadcast_to(window.data[:, None], (len(taus), len(window.data), 1))
+        triangles = np.linalg.qr(np.concatenate([window.whitener[:, after] @ shapes, data], axis=2), mode="r")
+        evidence, best = log_evidence(np.ascontiguousarray(triangles), self._prior)
+        return triangles, evidence, best.astype(float)
+
+    @property
+    def span(self) -> float:
+        """Seconds from the reference to the window's end."""
+        return float(self.window.x[-1] * self._seconds)
+
+    @cached_property
+    def glitch(self) -> Glitch:
+        """The best account of this window that blames the sensor."""
+        window = self.window
+        if self.evidence.max() < _NOTHING:
+            return Glitch(-np.inf, False, window.reference, window.reference)
+        likeliest = self.times[self.evidence.max(axis=1).argmax()] / self._seconds
+        step, first = step_evidence(window.whitener, window.data)
+        burst, start, end = burst_evidence(window.whitener, window.data, int(np.searchsorted(window.x, likeliest)))
+        if step > burst:
+            start, end = first, first + 1
+        evidence = float(np.logaddexp(step, burst) + np.log(self._seconds))
+        return Glitch(evidence, step > burst, window.time(start - 1), window.time(end - 1))
+
+    def size(self, order: int, time: float, spread: float) -> Size:
+        """The size of a jump of this order, given that it came at about `time`."""
+        spread = max(spread, self._seconds)
+        weights = point_weights(self.times, self.evidence[:, order] - 0.5 * ((self.times - time) / spread) ** 2)
+        rows = np.flatnonzero(weights > 1e-3 * weights.max())
+        weights, terms = weights[rows] / weights[rows].sum(), self.window.highest + 1 - order
+        # The two sizes asked for are left all but free, and the higher terms get some slack.
+        deviations = self._prior.deviations[self._best[rows, order], :terms] * np.r_[[2.0] * (terms - 2), 30, 30]
+        stacked = np.zeros((len(rows), 2 * terms, terms + 1))
+        stacked[:, :terms, :terms] = self._triangles[rows, :terms, :terms] * deviations[:, None]
+        stacked[:, :terms, terms] = self._triangles[rows, :terms, -1]
+        stacked[:, terms:, :terms] = np.eye(terms)
+        corner = np.linalg.qr(stacked, mode="r")[:, terms - 2 : terms, terms - 2 :]
+        units = deviations[:, :-3:-1] / self._seconds ** np.array([order, order + 1])
+        roots = np.linalg.inv(corner[:, :, :2])[:, ::-1] * units[:, :, None]
+        means = (roots @ corner[:, :, 2:])[:, :, 0]
+        mean = weights @ means
+        apart = (means - mean)[:, :, None]
+        return Size(mean, np.tensordot(weights, roots @ roots.swapaxes(1, 2) + apart @ apart.swapaxes(1, 2), 1))

@@ -1,0 +1,113 @@
+"""The second streaming stage: keep spikes and stuck or clipped readings from the filters."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from monitor.arrays import Floats, Ints
+from monitor.detection.compiled import rare, step
+from monitor.detection.grid import regrid
+from monitor.detection.pyramid import notify
+from monitor.detection.state import LOOKAHEAD, RECENT, SPIKE, STUCK, STUCK_READING, Memory, Record
+
+STUCK_RUN = 32
+"""Equal readings after which a lively sensor is reported, as no noise repeats itself that long."""
+_SPIKE = 5.0
+"""Standard deviations. Dropping a good sample by mistake costs next to nothing."""
+_LIVELY = 3.0
+"""Quanta a sample. A smooth signal that moves so fast cannot come to a dead stop at once."""
+_EXACT = 1e-7
+"""Noise this far below a signal's motion is found only in simulation, where flat means flat."""
+_MEMORY = 128
+_MASK = RECENT - 1
+
+
+@step
+def screen(memory: Memory, state: Record, index: int) -> None:
+    """Judge the raw sample `index`, whose successors have settled, and pass it on if it is good."""
+    channel, mask = np.uint64(state["number"]), memory.times.shape[1] - 1
+    times, values = memory.times[channel], memory.values[channel]
+    time, value = times[index & mask], values[index & mask]
+    rejected = False
+    if state["run"] >= LOOKAHEAD and not state["is_input"]:
+        if state["stuck"] or value == values[(index + 1) & mask]:
+            rejected = _is_stuck(memory, state, index)
+        if not rejected:
+            rejected = _is_spike(state, times, values, index, mask)
+            memory.shared[0]["dropped"][SPIKE] += rejected
+    memory.rejected[channel, index & mask] = rejected
+    if not rejected:
+        regrid(memory, state, time, value)
+
+
+@rare
+def _is_stuck(memory: Memory, state: Record, index: int) -> bool:
+    times, values = memory.times[state["number"]], memory.values[state["number"]]
+    mask = len(times) - 1
+    value = values[index & mask]
+    if state["stuck"] and value == state["stuck_value"]:
+        state["stuck"] += 1
+        memory.shared[0]["dropped"][STUCK_READING] += 1
+        if state["stuck"] == STUCK_RUN:
+            start = state["good_time"][(state["good"] - 1) & _MASK]
+            notify(memory, STUCK, state, 0, start, times[index & mask], 0.0)
+        return True
+    state["stuck"] = 0
+    for ahead in range(1, LOOKAHEAD + 1):
+        if values[(index + ahead) & mask] != value:
+            return False
+    lively = state["activity"] > _LIVELY * state["quantum"]
+    if lively and state["smoothness"] > (_EXACT * state["activity"]) ** 2:
+        # The first of the run is kept: a sensor that repeats each reading has no other.
+        state["stuck"], state["stuck_value"] = 1, value
+    elif not lively:
+        state["coarse"] = 1
+    return False
+
+
+@step
+def _is_spike(state: Record, times: Ints, values: Floats, index: int, mask: int) -> bool:
+    """Whether the sample is far off the cubic through its neighbours, which agree without it."""
+    past_times, past = state["good_time"], state["good_value"]
+    near, far = (state["good"] - 1) & _MASK, (state["good"] - 2) & _MASK
+    time, value = times[index & mask], values[index & mask]
+    t1, t2, t3, t4 = past_times[far], past_times[near], times[(index + 1) & mask], times[(index + 2) & mask]
+    y1, y2, y3, y4 = past[far], past[near], values[(index + 1) & mask], values[(index + 2) & mask]
+    if t2 - t1 == time - t2 and time - t2 == t3 - time and t3 - time == t4 - t3:
+        miss = ((y1 - value) + (y4 - value) - 4 * ((y2 - value) + (y3 - value))) * (1 / 6)
+    else:
+        miss = _miss(time, value, t1, y1, t2, y2, t3, y3, t4, y4)
+    limit = _SPIKE**2 * state["scatter"]
+    if miss * miss > limit and state["good"] > STUCK_RUN:
+        oldest = (state["good"] - 3) & _MASK
+        t5, y5 = times[(index + 3) & mask], values[(index + 3) & mask]
+        before = _miss(t2, y2, past_times[oldest], past[oldest], t1, y1, t3, y3, t4, y4)
+        after = _miss(t3, y3, t1, y1, t2, y2, t4, y4, t5, y5)
+        if 3 * max(abs(before), abs(after)) < abs(miss):
+            state["scatter"] += (min(miss * miss, limit) if limit else 0.0) / _MEMORY
+            return True
+    square = min(miss * miss, limit) if limit else miss * miss
+    state["scatter"] += (square - state["scatter"]) * (1 / _MEMORY if state["good"] > STUCK_RUN else 1 / 8)
+    change, bend = abs(value - y2), abs(value - 2 * y2 + y1)
+    state["activity"] += (change - state["activity"]) * (1 / RECENT)
+    # The least step, or change of step, that is more than rounding.
+    rounding = 1e-14 * (abs(value) + abs(y1))
+    if rounding < change < state["quantum"]:
+        state["quantum"] = change
+    if rounding < bend < state["quantum"]:
+        state["quantum"] = bend
+    return False
+
+
+@rare
+def _miss(
+    time: int, value: float, t1: int, y1: float, t2: int, y2: float, t3: int, y3: float, t4: int, y4: float
+) -> float:
+    """How far the cubic through four samples passes from a fifth."""
+    a, b, c, d = float(t1 - time), float(t2 - time), float(t3 - time), float(t4 - time)
+    return (
+        (y1 - value) * b * c * d / ((b - a) * (c - a) * (d - a))
+        + (y2 - value) * a * c * d / ((a - b) * (c - b) * (d - b))
+        + (y3 - value) * a * b * d / ((a - c) * (b - c) * (d - c))
+        + (y4 - value) * a * b * c / ((a - d) * (b - d) * (c - d))
+    )
