@@ -206,10 +206,10 @@ groups:
           summary: The daemon at {{ $labels.instance }} is down or sees nothing, while others work.
           runbook: docs/metrics.md#linkmoninstancedown
 
-      # A few losses are normal, and so are the repeats and stale messages that a broker may send.
+      # A few losses are normal. Repeats, stale messages and those of other devices lose nothing.
       - alert: LinkmonSamplesDropped
         expr: |
-          rate(linkmon_dropped_total{reason!~"duplicate|retained"}[5m])
+          rate(linkmon_dropped_total{reason!~"duplicate|retained|unknown_node|unknown_topic"}[5m])
             > on (job, instance) group_left () 0.01 * rate(linkmon_samples_total[5m])
         for: 5m
         labels:

@@ -1,8 +1,10 @@
-"""The state of each link, as far as this daemon can tell."""
+"""The state of each sensor and link, as far as this daemon can tell."""
 
 from __future__ import annotations
 
 from monitor.service.view import View
+
+_HEARD = ("up", "calibrating")
 
 
 class Coverage:
@@ -10,8 +12,11 @@ class Coverage:
 
     def __init__(self, view: View) -> None:
         network, health = view.network, view.health
-        self.sensors = dict(health.sensors) if health else {}
-        self.listening = view.subscribed and "up" in self.sensors.values()
+        self.sensors: dict[str, str] = dict(health.sensors) if health else {}
+        """Each sensor's state. The engine learns of a lost broker only by silence, so here it shows at once."""
+        if not view.subscribed:
+            self.sensors |= {node: "cut_off" for node, state in self.sensors.items() if state in _HEARD}
+        self.listening = "up" in self.sensors.values()
         """False where no failure at all could be seen now."""
         self.odds: dict[int, float] = {}
         self.failed: set[int] = set()
@@ -27,7 +32,6 @@ class Coverage:
             heads = {network.nodes[node] for node in view.owned_nodes}
             self.owned = {link for link in self.owned if network.links[link].head in heads}
         self.undetectable = self.owned.intersection(health.undetectable.tolist() if health else ())
-        # The sensors' states lag behind a lost connection, so they count only while it is there.
         hidden = (
             self.owned.intersection(health.unwatched.tolist()) if health and self.listening else self.owned
         )

@@ -13,8 +13,9 @@ from monitor.service.page.coverage import Coverage
 from monitor.service.page.sensors import STATES, mark
 from monitor.service.view import View
 
-# The most nodes and links that can still be read, on a desktop and on a phone.
-_ROOM = {False: (64, 240), True: (32, 100)}
+# The most nodes and links: of a network that is drawn whole, and of a close-up, in which every name
+# should be legible. A phone has room for half as many.
+_WHOLE, _CLOSE_UP = (64, 240), (28, 64)
 _LINK_STATES = {
     "unwatched": "no sensor that is up can see it",
     "undetectable": "no configured sensor can see it",
@@ -26,16 +27,18 @@ def drawing(
     view: View, coverage: Coverage, *, node: str | None, event: Event | None, narrow: bool
 ) -> dict[str, Any]:
     """Nodes with their places, and links whose ends are positions among those nodes."""
-    network, (most_nodes, most_links) = view.network, _ROOM[narrow]
+    network = view.network
     if node in network.index:
         asked, subject = [network.index[node]], f"node {node}"
     else:
         asked, subject = (_involved(network, event), f"event {event.id}") if event else ([], "")
+    whole, close_up = ([most // 2 if narrow else most for most in room] for room in (_WHOLE, _CLOSE_UP))
+    most_nodes, most_links = close_up if asked else whole
     if len(network.nodes) <= most_nodes and len(network.links) <= most_links:
         nodes, extent = tuple(range(len(network.nodes))), ""
     else:
         centres, subject = (asked, subject) if asked else _of_interest(view, coverage)
-        nodes = _surroundings(network, centres, most_nodes, most_links)
+        nodes = _surroundings(network, centres, *close_up)
         extent = f"{len(nodes)} of {len(network.nodes):,} nodes, around {subject}. Pick a node to go there."
 
     place = {network.nodes[position]: row for row, position in enumerate(nodes)}

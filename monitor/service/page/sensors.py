@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import unicodedata
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from monitor.diagnosis.wording import moment
@@ -15,6 +16,7 @@ STATES = {
     "silent": "silent",
     "stuck": "stuck",
     "clock": "on a wrong clock",
+    "cut_off": "cut off with the broker",
     "never_heard": "never heard",
     "calibrating": "calibrating",
     "up": "up",
@@ -23,18 +25,18 @@ STATES = {
 _MOST_ROWS = 100
 
 
-def sensor_table(health: Health | None, search: str) -> dict[str, Any]:
+def sensor_table(health: Health | None, states: Mapping[str, str], search: str) -> dict[str, Any]:
     """The sensors that have the text in their names, those in trouble first."""
     if health is None:
         return {"rows": [], "extent": "The daemon is starting."}
     wanted, rank = folded(search), {state: place for place, state in enumerate(STATES)}
-    nodes = [node for node in health.sensors if not wanted or wanted in folded(node)]
-    shown = heapq.nsmallest(_MOST_ROWS, nodes, key=lambda node: rank[health.sensors[node]])
+    nodes = [node for node in states if not wanted or wanted in folded(node)]
+    shown = heapq.nsmallest(_MOST_ROWS, nodes, key=lambda node: rank[states[node]])
     extent = ""
-    if len(shown) < len(health.sensors):
+    if len(shown) < len(states):
         which = "that match the search" if wanted else "those in trouble first. Find a node to see another"
-        extent = f"{len(shown):,} of {len(health.sensors):,} sensors{' ' if wanted else ', '}{which}."
-    return {"rows": [_row(health, node) for node in shown], "extent": extent}
+        extent = f"{len(shown):,} of {len(states):,} sensors{' ' if wanted else ', '}{which}."
+    return {"rows": [_row(health, node, states[node]) for node in shown], "extent": extent}
 
 
 def mark(state: str | None) -> str:
@@ -52,8 +54,8 @@ def folded(text: str) -> str:
     return "".join(part for part in parts if not unicodedata.combining(part))
 
 
-def _row(health: Health, node: str) -> dict[str, str]:
-    state, period, last = health.sensors[node], health.period[node], health.last_ns[node]
+def _row(health: Health, node: str, state: str) -> dict[str, str]:
+    period, last = health.period[node], health.last_ns[node]
     return {
         "node": node,
         "mark": mark(state),

@@ -38,7 +38,7 @@ def status(
         "figures": figures(view, coverage),
         "network": drawing(view, coverage, node=node, event=event, narrow=narrow),
         "events": event_list(known.values(), view.alarms, directed=network.directed),
-        "sensors": sensor_table(view.health, search),
+        "sensors": sensor_table(view.health, coverage.sensors, search),
         "search": search,
         "matches": _matches(network.nodes, search),
     }

@@ -21,8 +21,7 @@ def verdict(view: View, coverage: Coverage) -> dict[str, Any]:
         alarms = [view.alarms[key] for key in sorted(view.alarms, reverse=True)[:_NAMED_ALARMS]]
         titles = [title(alarm, directed=view.network.directed) for alarm in alarms]
         if len(view.alarms) > 1:
-            more = len(view.alarms) - len(titles)
-            notes.append("; ".join([*titles, f"and {more:,} more"] if more else titles) + ".")
+            notes += [f"{words} (event {alarm.id})." for words, alarm in zip(titles, alarms, strict=True)]
         if level != "ok":
             notes.append(f"{headline}.")
         level, headline = "alarm", titles[0] if len(view.alarms) == 1 else f"{len(view.alarms):,} open alarms"
@@ -60,7 +59,7 @@ def _watch(view: View, coverage: Coverage) -> tuple[str, str]:
 
 def figures(view: View, coverage: Coverage) -> list[dict[str, str]]:
     """The few numbers beside the headline."""
-    up = sum(state == "up" for state in coverage.sensors.values()) if view.subscribed else 0
+    up = sum(state == "up" for state in coverage.sensors.values())
     values = {
         "Open alarms": f"{len(view.alarms):,}",
         "Links watched": f"{len(coverage.watched):,} of {len(coverage.owned):,}",

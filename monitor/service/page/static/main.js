@@ -86,7 +86,7 @@ byId("reset").addEventListener("click", () => {
   byId("search").value = "";
   locate({});
 });
-addEventListener("resize", () => last && showNetwork(last.status.network, locateNode));
+new ResizeObserver(() => last && showNetwork(last.status.network, locateNode)).observe(byId("network"));
 // Browsers slow the timers of a hidden tab, so what it shows on return may be old.
 document.addEventListener("visibilitychange", () => document.hidden || refresh());
 refresh();

@@ -9,7 +9,7 @@ export function figure(plot) {
   const panels = [panel("Readings", offsets, { samples: values, trend, fit })];
   if (trend) {
     const less = (series) => series.map((value, n) => value - trend[n]);
-    panels.push(panel("Less the trend", offsets, { samples: less(values), trend: less(trend), fit: less(fit) }));
+    panels.push(panel("Minus the trend", offsets, { samples: less(values), trend: less(trend), fit: less(fit) }));
   }
   return html("figure", {}, html("figcaption", {}, plot.caption), html("div", { class: "panels" }, ...panels));
 }
