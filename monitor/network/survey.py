@@ -1,0 +1,78 @@
+"""What a given set of sensors can see and tell apart, and what it will miss."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from monitor.arrays import Floats, Ints
+from monitor.network.dynamics import Dynamics
+from monitor.network.gains import jump_gains
+from monitor.network.graph import Network
+from monitor.network.table import blind_spots, order_table
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """The blind spots of a set of sensors. Links are positions in `Network.links`."""
+
+    sensors: tuple[str, ...]
+    max_order: int
+    table: sparse.csc_array
+    """D, shaped (sensor, link)."""
+    gains: Floats
+    """For each stored entry of the table, the jump for one unit of signal; 0 where it cancels."""
+    undetectable: list[int]
+    ambiguous: list[list[int]]
+    """Groups of links that orders cannot tell apart."""
+    ambiguous_with_sizes: list[list[int]]
+    """What the size test leaves of those groups, once the matrices are given."""
+    cancelled: dict[int, list[str]]
+    """For each link whose jump cancels somewhere, the sensors at which it does."""
+    witnesses: Ints
+    """For each link, how many sensors see a jump that does not cancel."""
+
+    @property
+    def hidden(self) -> list[int]:
+        """The links that the table shows, but whose every jump cancels."""
+        return [link for link in self.cancelled if not self.witnesses[link]]
+
+    @property
+    def seen_once(self) -> list[int]:
+        """The links that go unseen when one sensor is lost."""
+        return [int(link) for link in np.flatnonzero(self.witnesses == 1)]
+
+
+def survey(network: Network, dynamics: Dynamics, sensors: Sequence[str], max_order: int) -> Survey:
+    """Work out the D table of these sensors, and its blind spots."""
+    table = order_table(network, sensors, dynamics.relative_degree, max_order)
+    gains = jump_gains(network, dynamics, sensors, table)
+    undetectable, ambiguous = blind_spots(table)
+    sensed = set(network.positions(sensors))
+    unsized = [
+        [link for link in group if not size_test_nodes(network, link) <= sensed] for group in ambiguous
+    ]
+    link_of = np.repeat(np.arange(len(network.links)), np.diff(table.indptr))
+    cancelled: dict[int, list[str]] = {}
+    for link, row in zip(link_of[gains == 0].tolist(), table.indices[gains == 0].tolist(), strict=True):
+        cancelled.setdefault(link, []).append(sensors[row])
+    return Survey(
+        sensors=tuple(sensors),
+        max_order=max_order,
+        table=table,
+        gains=gains,
+        undetectable=undetectable,
+        ambiguous=ambiguous,
+        ambiguous_with_sizes=[group for group in unsized if len(group) > 1],
+        cancelled=cancelled,
+        witnesses=np.bincount(link_of[gains > 0], minlength=len(network.links)),
+    )
+
+
+def size_test_nodes(network: Network, link: int) -> set[int]:
+    """The nodes that must be sensed to know what a link carries, and so to predict its jump."""
+    ends = 2 if network.diffusive else 1
+    return {node for arc in network.arcs(link) for node in arc[:ends]}
