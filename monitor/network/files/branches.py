@@ -1,0 +1,90 @@
+"""From the branches that a file lists to the links of a network."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from monitor.errors import InputError
+from monitor.network.graph import MAX_LINKS, Coupling, Link, Network, link_label
+from monitor.numbers import AmbiguousNumberError, DecimalMark, read_number
+from monitor.text import quoted
+
+
+@dataclass
+class Listing:
+    """What a file says, before parallel branches merge."""
+
+    branches: list[Link] = field(default_factory=list)
+    nodes: list[str] = field(default_factory=list)
+    directed: bool | None = None
+    """None where the format cannot say."""
+    notices: list[str] = field(default_factory=list)
+
+
+def to_network(listing: Listing, directed: bool | None, coupling: Coupling) -> Network:
+    """Merge the branches, adding a notice to the listing for whatever is not taken as written."""
+    branches, notices = listing.branches, listing.notices
+    if len(branches) > MAX_LINKS:
+        raise InputError(f"lists {len(branches):,} branches, and the limit is {MAX_LINKS:,}")
+    if directed is None:
+        directed = listing.directed is not False
+    if coupling == "diffusive" and (loops := [branch for branch in branches if branch.tail == branch.head]):
+        notices.append(f"self-loops carry nothing and are left out: {_examples(loops, directed)}")
+        branches = [branch for branch in branches if branch.tail != branch.head]
+    if directed and listing.directed is False:
+        notices.append("its links are two-way, but directed is true; each becomes two one-way links")
+        branches = [arc for link in branches for arc in (link, Link(link.head, link.tail, link.weight))]
+    elif not directed and listing.directed is not False and _mirrored(branches):
+        notices.append("lists every link in both directions; each pair is one two-way link")
+        branches = _one_way_round(branches)
+
+    merged: dict[tuple[str, str], list[float]] = {}
+    for tail, head, weight in branches:
+        ends = (head, tail) if not directed and (head, tail) in merged else (tail, head)
+        merged.setdefault(ends, []).append(weight)
+    links = [Link(*ends, sum(weights)) for ends, weights in merged.items()]
+    if parallel := [link for link in links if len(merged[link.tail, link.head]) > 1]:
+        notices.append(
+            "parallel branches are merged by adding their weights, so losing one branch is a partial"
+            f" loss of its link: {_examples(parallel, directed)}"
+        )
+    if idle := [link for link in links if not link.weight]:
+        notices.append(f"links of weight 0 are left out: {_examples(idle, directed)}")
+    nodes = [*listing.nodes, *(end for ends in merged for end in ends)]
+    return Network([link for link in links if link.weight], directed=directed, coupling=coupling, nodes=nodes)
+
+
+def read_finite(cell: str, decimal: DecimalMark | None, place: str) -> float:
+    """A number that must be there, such as a weight. `place` starts the message if it is not."""
+    try:
+        number = read_number(cell, decimal)
+    except AmbiguousNumberError as error:
+        raise InputError(f"{place} {error}; write it with a decimal point and no thousands mark") from None
+    except InputError as error:
+        raise InputError(f"{place} {error}") from None
+    if math.isnan(number):
+        raise InputError(f"{place} {quoted(cell)} is not a finite number")
+    return number
+
+
+def is_number(cell: str) -> bool:
+    try:
+        return not math.isnan(read_number(cell))
+    except InputError as error:
+        return isinstance(error, AmbiguousNumberError)
+
+
+def _mirrored(branches: list[Link]) -> bool:
+    return sorted(branches) == sorted((head, tail, weight) for tail, head, weight in branches)
+
+
+def _one_way_round(branches: list[Link]) -> list[Link]:
+    first: dict[frozenset[str], str] = {}
+    return [link for link in branches if first.setdefault(frozenset(link[:2]), link.tail) == link.tail]
+
+
+def _examples(links: Sequence[Link], directed: bool) -> str:
+    labels = ", ".join(quoted(link_label(*link[:2], directed=directed)) for link in links[:3])
+    return labels if len(links) <= 3 else f"{labels} and {len(links) - 3:,} more"
