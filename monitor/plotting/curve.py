@@ -27,7 +27,7 @@ def fitted_curve(offsets: Floats, values: Floats, order: int, span: float) -> tu
     usable = np.flatnonzero((offsets >= -_HISTORY * span) & (offsets <= span) & np.isfinite(values))
     usable = usable[np.argsort(offsets[usable], kind="stable")]
     used, readings = offsets[usable], values[usable]
-    after = np.count_nonzero(used > 0)
+    after = int(np.count_nonzero(used > 0))
     before = len(used) - after
     if not after or before <= order:
         return np.empty(0), np.empty(0), np.empty(0)

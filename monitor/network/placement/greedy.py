@@ -56,7 +56,7 @@ def close_pairs(demands: Demands, chosen: Bools) -> Ints:
     They are those that hang on a single node, in this set or in two others with no node to spare.
     """
     every, ranks = np.ones_like(chosen), np.random.default_rng(0).random(len(chosen))
-    sets = [chosen, *(prune(demands, costs, every, ~every) for costs in (1.0 * every, ranks))]
+    sets = [chosen, *(prune(demands, costs, every, ~every) for costs in (np.ones(len(chosen)), ranks))]
     pairs = [pair for nodes in sets for pair in _told_by_one(demands, nodes)]
     return np.unique(np.array(pairs, dtype=np.int64).reshape(-1, 2), axis=0)
 
@@ -64,7 +64,7 @@ def close_pairs(demands: Demands, chosen: Bools) -> Ints:
 def _told_by_one(demands: Demands, chosen: Bools) -> Iterator[list[int]]:
     marks = _Fingerprints(demands, chosen)
     owners = {mark: column for column, mark in enumerate(marks.of_column.tolist())}
-    for node in np.flatnonzero(chosen):
+    for node in np.flatnonzero(chosen).tolist():
         columns, without = marks.without(node)
         near: dict[int, int] = {}
         for column, mark in zip(columns.tolist(), without.tolist(), strict=True):
@@ -84,7 +84,7 @@ class _Fingerprints:
         shape = (len(chosen), int(self._orders.data.max(initial=0)) + 1)
         self._terms = np.random.default_rng(0).integers(2**64, size=shape, dtype=np.uint64)
         self.of_column = np.zeros(self._orders.shape[1], dtype=np.uint64)
-        for node in np.flatnonzero(chosen):
+        for node in np.flatnonzero(chosen).tolist():
             columns, orders = row(self._orders, node)
             self.of_column[columns] += self._terms[node, orders]
 

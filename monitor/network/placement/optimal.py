@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import time
 from itertools import combinations, islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -139,7 +139,7 @@ def _least_shortfall(
     telling, eye = demands.telling(pairs), sparse.identity
     ends = [sparse.csr_array(eye(columns))[end] for end in pairs.T]
     # Variables: node chosen, column unseen, sightings lacking, pair untold, U, U².
-    rows = [
+    rows: list[tuple[list[Any], Any]] = [
         ([-np.ones((1, nodes)), None, None, None, None, None], [-most]),
         ([demands.sees.T, None, eye(len(demands.need)), None, None, None], demands.need),
         ([demands.by_column.astype(bool), eye(columns), None, None, None, None], np.ones(columns)),
@@ -149,7 +149,7 @@ def _least_shortfall(
     ]
     blocks = [[None if part is None else sparse.csr_array(part) for part in parts] for parts, _ in rows]
     constraint = LinearConstraint(sparse.bmat(blocks), np.concatenate([least for _, least in rows]))
-    objective = np.concatenate(
+    objective: Floats = np.concatenate(
         [costs - demands.required, -(links**2) / 2, demands.seen_links, links[pairs].prod(axis=1), [0, 0.5]]
     )
     lowest, highest = np.zeros(len(objective)), np.full(len(objective), np.inf)

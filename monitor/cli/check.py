@@ -1,0 +1,115 @@
+"""`linkmon check`: validates the configuration, and shows what its sensors will miss."""
+
+from __future__ import annotations
+
+import json
+import logging
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from monitor.cli import blind_spots as spots
+from monitor.cli.options import DEFAULT_CONFIG, ConfigOption, JsonOption
+
+if TYPE_CHECKING:
+    from monitor.config import Config
+    from monitor.network.graph import Network
+    from monitor.network.survey import Survey
+
+_SHOWN_LINKS = 40
+_WIDTH = 100
+_log = logging.getLogger(__name__)
+
+
+def command(
+    config_path: ConfigOption = DEFAULT_CONFIG,
+    as_json: JsonOption = False,
+    show_all: Annotated[bool, typer.Option("--all", help="Print large tables and lists in full.")] = False,
+) -> None:
+    """Validate the configuration, and show the D table and the blind spots."""
+    from monitor.config import load_config
+    from monitor.network.reach import covering_order
+    from monitor.network.survey import survey
+
+    config = load_config(config_path)
+    network, dynamics, sensors = config.network, config.dynamics, config.channels.sensors
+    max_order = config.detector.max_order
+    if max_order is None:
+        max_order = covering_order(network, sensors, dynamics.relative_degree)
+        _log.info("max_order is not set; using %d, the least workable order that covers most", max_order)
+    found = survey(network, dynamics, sensors, max_order)
+    if as_json:
+        _print_json(config, found, {})
+        return
+    for line in _report(config, found, None if show_all else spots.LISTED):
+        print(spots.printable(line))
+
+
+def _report(config: Config, found: Survey, most: int | None) -> Iterator[str]:
+    network, sized = config.network, config.dynamics.matrices is not None
+    links = spots.counted(len(network.links), "one-way link" if network.directed else "two-way link")
+    yield f"{config.path} is valid: {len(network.nodes):,} nodes, {links}, {network.coupling} coupling."
+    yield (
+        f"{spots.counted(len(found.sensors), 'sensor')}, relative degree {config.dynamics.relative_degree},"
+        f" orders up to {found.max_order}. The size test is {'on' if sized else 'off: it needs A, B and C'}."
+    )
+    yield ""
+    small = len(network.links) <= _SHOWN_LINKS and len(found.sensors) <= spots.LISTED
+    yield from _table(network, found) if small or most is None else _summary(found)
+    yield ""
+    yield spots.undetectable_line(network, found, most)
+    yield from spots.group_lines(network, "Ambiguous by orders", found.ambiguous, most)
+    if sized and found.ambiguous:
+        yield from spots.group_lines(network, "Ambiguous with sizes too", found.ambiguous_with_sizes, most)
+    yield from spots.cancelling_lines(network, found, most)
+
+
+def _table(network: Network, found: Survey) -> Iterator[str]:
+    """D in blocks that fit a terminal."""
+    yield "D: the order of the jump at each sensor (row) when each link (column) fails; 0 is unseen."
+    names = [spots.printable(name) for name in found.sensors]
+    labels = [spots.printable(network.label(link)) for link in range(len(network.links))]
+    margin, width = max(map(len, names)), max(map(len, labels)) + 2
+    step = max((_WIDTH - margin) // width, 1)
+    for start in range(0, len(labels), step):
+        block = slice(start, start + step)
+        for name, cells in [
+            ("", labels[block]),
+            *zip(names, found.table[:, block].toarray().tolist(), strict=True),
+        ]:
+            yield name.ljust(margin) + "".join(str(cell).rjust(width) for cell in cells)
+
+
+def _summary(found: Survey) -> Iterator[str]:
+    import numpy as np
+
+    table = found.table
+    yield f"D is {table.shape[0]:,} by {table.shape[1]:,}, with {table.nnz:,} entries (--all prints it)."
+    lowest = np.minimum.reduceat(table.data, table.indptr[:-1][np.diff(table.indptr) > 0])
+    for order, count in zip(*np.unique(lowest, return_counts=True), strict=True):
+        yield f"  first seen at order {order}: {spots.counted(count, 'link')}"
+    yield f"  seen by one sensor only: {spots.counted(len(found.seen_once), 'link')}"
+
+
+def _print_json(config: Config, found: Survey, more: dict[str, object]) -> None:
+    network = config.network
+    fields: dict[str, object] = {
+        "max_order": found.max_order,
+        "sensors": found.sensors,
+        "links": spots.links_json(network, range(len(network.links))),
+        "undetectable": spots.links_json(network, found.undetectable),
+        "ambiguous": spots.groups_json(network, found.ambiguous),
+        "cancelling": spots.cancelling_json(network, found),
+    }
+    if config.dynamics.matrices is not None:
+        fields["ambiguous_with_sizes"] = spots.groups_json(network, found.ambiguous_with_sizes)
+    # The table is written a row at a time: in full it can be far larger than memory should hold.
+    print(json.dumps(fields | more)[:-1], end=', "table": [')
+    rows = found.table.tocsr()
+    for sensor in range(len(found.sensors)):
+        cells, span = ["0"] * len(network.links), slice(*rows.indptr[sensor : sensor + 2])
+        for link, order in zip(rows.indices[span].tolist(), rows.data[span].tolist(), strict=True):
+            cells[link] = str(order)
+        print("," if sensor else "", "[", ",".join(cells), "]", sep="", end="")
+    print("]}")

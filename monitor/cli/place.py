@@ -1,0 +1,216 @@
+"""`linkmon place`: chooses sensors, and prints them as configuration to paste."""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+import textwrap
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from monitor.cli import blind_spots as spots
+from monitor.cli.options import DEFAULT_CONFIG, ConfigOption, JsonOption
+from monitor.errors import InputError
+from monitor.settings import HIGHEST_ORDER
+
+if TYPE_CHECKING:
+    from monitor.config import Config
+    from monitor.network.graph import Network
+    from monitor.network.placement import Placement
+
+PLANNING_ORDER = 2
+"""Without max_order or a noise level, plan on no more than ordinary sensors can show."""
+
+_log = logging.getLogger(__name__)
+
+
+class Goal(StrEnum):
+    detect = "detect"
+    isolate = "isolate"
+    exact = "exact"
+
+
+class Method(StrEnum):
+    greedy = "greedy"
+    optimal = "optimal"
+
+
+def command(
+    config_path: ConfigOption = DEFAULT_CONFIG,
+    goal: Annotated[
+        Goal,
+        typer.Option(help="See every link; also tell apart all that orders can; also serve the size test."),
+    ] = Goal.isolate,
+    method: Annotated[
+        Method, typer.Option(help="Quick, or proven best within the time limit.")
+    ] = Method.greedy,
+    keep: Annotated[bool, typer.Option("--keep", help="Keep the sensors of the configuration.")] = False,
+    existing: Annotated[
+        list[str] | None, typer.Option(metavar="NODES", help="Nodes that have a sensor.")
+    ] = None,
+    forbid: Annotated[
+        list[str] | None, typer.Option(metavar="NODES", help="Nodes that cannot take one.")
+    ] = None,
+    costs: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A CSV of node and cost; others cost 1.")
+    ] = None,
+    budget: Annotated[
+        int | None, typer.Option(min=0, metavar="K", help="Add at most K sensors, the best.")
+    ] = None,
+    redundant: Annotated[
+        bool, typer.Option("--redundant", help="Still detect after losing any one sensor.")
+    ] = False,
+    avoid_cancelling: Annotated[
+        bool, typer.Option("--avoid-cancelling", help="Do not rely on a jump that cancels at these weights.")
+    ] = False,
+    max_order: Annotated[
+        int | None,
+        typer.Option(min=1, max=HIGHEST_ORDER, metavar="Z", help="In place of detector.max_order."),
+    ] = None,
+    time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For the method optimal.")] = 60.0,
+    as_json: JsonOption = False,
+    show_all: Annotated[bool, typer.Option("--all", help="Print long lists in full.")] = False,
+) -> None:
+    """Choose the nodes to sense, and print a [sensors] block to paste."""
+    from monitor.config import load_config
+    from monitor.network.files.costs import read_costs
+    from monitor.network.placement import place
+
+    config = load_config(config_path, need_sensors=False)
+    network, degree = config.network, config.dynamics.relative_degree
+    order = max_order or config.detector.max_order
+    if order is None:
+        order = max(PLANNING_ORDER, degree)
+        _log.info(
+            "max_order is not set; planning for %d. With clean data, a higher one needs fewer sensors", order
+        )
+    if goal is Goal.exact and config.dynamics.matrices is None:
+        _log.warning("this plan relies on the size test, which is off until [dynamics] has A, B and C")
+    have = dict.fromkeys(
+        [*(config.channels.sensors if keep else ()), *_nodes(network, "--existing", existing)]
+    )
+    with _solver_output_to_stderr():
+        plan = place(
+            network,
+            config.dynamics,
+            order,
+            goal.value,
+            method=method.value,
+            existing=have,
+            forbidden=_nodes(network, "--forbid", forbid),
+            costs=None if costs is None else read_costs(costs),
+            budget=budget,
+            redundant=redundant,
+            avoid_cancelling=avoid_cancelling,
+            time_limit=time_limit,
+        )
+    _warn(plan, method is Method.optimal, redundant, avoid_cancelling)
+    if as_json:
+        print(json.dumps(_fields(network, plan)))
+        return
+    for line in _remarks(
+        network, plan, goal, len(have), costs is not None, None if show_all else spots.LISTED
+    ):
+        print(f"# {spots.printable(line)}")
+    print("\n".join(_block(config, plan)))
+
+
+def _nodes(network: Network, flag: str, values: Sequence[str] | None) -> list[str]:
+    """Names from a flag that may be repeated. Commas part names, unless the whole is one name."""
+    lists = ([value] if value in network.index else value.split(",") for value in values or ())
+    names = list(
+        dict.fromkeys(name if name in network.index else name.strip() for part in lists for name in part)
+    )
+    try:
+        network.positions(names)
+    except InputError as error:
+        raise InputError(f"{flag}: {error}") from None
+    return names
+
+
+def _warn(plan: Placement, exhaustive: bool, redundant: bool, avoid_cancelling: bool) -> None:
+    if exhaustive and not plan.optimal:
+        _log.warning("the time limit ended the search; this is the best set found, and may not be the best")
+    if hidden := plan.survey.hidden:
+        mend = (
+            "no allowed node within the budget does better" if avoid_cancelling else "add --avoid-cancelling"
+        )
+        _log.warning(
+            "at these weights, every jump of %s cancels; %s", spots.counted(len(hidden), "link"), mend
+        )
+    if redundant and (once := plan.survey.seen_once):
+        _log.warning(
+            "only one sensor sees %s; no more could be placed in reach", spots.counted(len(once), "link")
+        )
+
+
+def _remarks(
+    network: Network, plan: Placement, goal: Goal, existing: int, priced: bool, most: int | None
+) -> Iterator[str]:
+    sensors = spots.counted(len(plan.sensors), "sensor") + (f" ({existing:,} existing)" if existing else "")
+    verdict = "" if plan.goal_met else ", which the budget is too small to meet"
+    yield f"{sensors} for the goal {goal} at orders up to {plan.survey.max_order}{verdict}."
+    proof = " This choice is optimal." if plan.optimal else ""
+    yield f"Lower bound: the goal needs at least {spots.counted(plan.lower_bound, 'sensor')}.{proof}"
+    if priced:
+        yield f"The new sensors cost {plan.cost:,.10g}; the goal costs at least {plan.cost_bound:,.6g}."
+    yield spots.undetectable_line(network, plan.survey, most)
+    title = "Ambiguous with sizes too" if goal is Goal.exact else "Ambiguous by orders"
+    yield from spots.group_lines(network, title, plan.ambiguous, most)
+    if plan.survey.hidden:
+        yield f"Every jump cancels: {spots.link_list(network, plan.survey.hidden, most)}"
+
+
+def _block(config: Config, plan: Placement) -> Iterator[str]:
+    yield "[sensors]"
+    yield _toml_list("nodes", plan.sensors)
+    if config.channels.inputs:
+        yield _toml_list("inputs", config.channels.inputs)
+    if config.detector.max_order != plan.survey.max_order:
+        yield f"\n[detector]\nmax_order = {plan.survey.max_order}"
+
+
+def _toml_list(key: str, names: Sequence[str]) -> str:
+    def escaped(character: str) -> str:
+        plain = character.isprintable() and character not in '"\\'
+        return character if plain else f"\\U{ord(character):08X}"
+
+    texts = ['"' + "".join(map(escaped, name)) + '"' for name in names]
+    if len(line := f"{key} = [{', '.join(texts)}]") <= 100:
+        return line
+    step = max(96 // (max(map(len, texts)) + 2), 1)
+    rows = "".join(", ".join(texts[start : start + step]) + ",\n" for start in range(0, len(texts), step))
+    return f"{key} = [\n{textwrap.indent(rows, '    ')}]"
+
+
+def _fields(network: Network, plan: Placement) -> dict[str, object]:
+    return {
+        "sensors": plan.sensors,
+        "undetectable": spots.links_json(network, plan.undetectable),
+        "ambiguous": spots.groups_json(network, plan.ambiguous),
+        "cancelling": spots.cancelling_json(network, plan.survey),
+        "max_order": plan.survey.max_order,
+        "goal_met": plan.goal_met,
+        "optimal": plan.optimal,
+        "lower_bound": plan.lower_bound,
+        "cost": plan.cost,
+        "cost_bound": plan.cost_bound,
+    }
+
+
+@contextmanager
+def _solver_output_to_stderr() -> Iterator[None]:
+    """HiGHS prints a stray line now and then, past Python, which would spoil the result."""
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
