@@ -142,7 +142,7 @@ def _service(view: View) -> Iterator[Metric]:
         not view.reload_problem,
     )
     yield GaugeMetricFamily("linkmon_shard_index", "K of --shard K/N, counted from 0.", view.shard[0])
-    yield GaugeMetricFamily("linkmon_shard_count", "N of --shard K/N; 1 without shards.", view.shard[1])
+    yield GaugeMetricFamily("linkmon_shards", "N of --shard K/N; 1 without shards.", view.shard[1])
     build = GaugeMetricFamily("linkmon_build_info", "Always 1.", labels=["version", "python_version"])
     build.add_metric([__version__, platform.python_version()], 1)
     yield build
