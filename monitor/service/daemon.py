@@ -84,7 +84,7 @@ class _Daemon:
                 self._subscribe()
                 chores = [self._spawn(self._reloading(reload)), self._spawn(self._reassuring())]
                 systemd.notify("READY=1")
-                stopped = asyncio.ensure_future(stop.wait())
+                stopped: asyncio.Future[Any] = asyncio.ensure_future(stop.wait())
                 await asyncio.wait([stopped, ended, self._crash], return_when=asyncio.FIRST_COMPLETED)
                 systemd.notify("STOPPING=1")
                 for chore in chores:

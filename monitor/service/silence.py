@@ -45,6 +45,6 @@ class Silence:
         if limit is None:
             # The longest wait may have been an outage; the next longest is a habit.
             habit = np.sort(self._waits[late], axis=1)[:, -2]
-            periods = [period[self._sensors[row]] or 0.0 for row in late]
+            periods = [period[self._sensors[row]] or 0.0 for row in late.tolist()]
             late = late[quiet[late] > _MISSED * np.maximum(habit, periods)]
-        return {self._sensors[row] for row in late}
+        return {self._sensors[row] for row in late.tolist()}

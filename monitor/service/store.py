@@ -217,7 +217,7 @@ def is_damage(error: Exception) -> bool:
 
 def _json(event: Event | None) -> str | None:
     # Not msgspec's JSON, which would lose an infinite uncertainty.
-    return event and json.dumps(msgspec.to_builtins(event))
+    return None if event is None else json.dumps(msgspec.to_builtins(event))
 
 
 def _event(text: str) -> Event:

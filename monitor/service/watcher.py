@@ -35,6 +35,7 @@ class Watcher:
         """Here, and in engines that a reload has replaced."""
         self._running, self._beat = True, time.monotonic()
         self.ended: Future[None] = Future()
+        self._setup: Setup
         self._begin(setup)
 
     def start(self) -> None:

@@ -1,0 +1,86 @@
+"""`linkmon events` and `linkmon clear` on stored state. tests/service has them beside a running daemon."""
+
+import json
+from contextlib import closing
+
+import pytest
+
+from monitor.service.instance import Instance
+from monitor.service.store import Record, Store
+from tests.service.rig import event
+from tests.support import run_cli, write_config
+
+
+def keep(folder, instance, *records):
+    (folder / "state").mkdir(exist_ok=True)
+    with closing(Store(instance.state_file(folder / "state"), create=True)) as store:
+        store.write(records, {}, 99)
+
+
+def alarm(number, *links, announced=True, **fields):
+    raised = event(number, *links, **fields)
+    return Record(raised, float(number), announced, raised)
+
+
+def open_ids(folder, instance):
+    with closing(Store(instance.state_file(folder / "state"))) as store:
+        return [record.event.id for record in store.alarms()]
+
+
+@pytest.fixture
+def cli(tmp_path):
+    config = write_config(tmp_path)
+    return lambda *words, status=0: run_cli(*words, "--config", config, status=status)
+
+
+def test_listing_and_clearing(tmp_path, cli):
+    fault = Record(event(2, kind="sensor_fault", node="[bold]\x1b[2J"), 2.0)
+    keep(tmp_path, Instance(), alarm(1, ("1", "2")), fault, alarm(3, ("4", "5")))
+    assert cli("clear", 1).stdout.startswith("   1  cleared  At 2023-11-14 22:13:25.000 UTC, link 1→2 failed")
+    lines = cli("events").stdout.splitlines()
+    assert [line.split()[:2] for line in lines] == [["1", "cleared"], ["2", "At"], ["3", "open"]]
+    assert r"sensor [bold]\x1b[2J misread" in lines[1]
+    for narrowing in (["--open"], ["--limit", 1]):
+        listed = json.loads(cli("events", "--json", *narrowing).stdout)
+        assert listed == event(3, ("4", "5")).as_dict() | {"open": True, "cleared": False}
+
+
+def test_clearing_reaches_the_copies_that_other_shards_hold(tmp_path, cli):
+    left, right = Instance(0, 2), Instance(1, 2)
+    keep(tmp_path, left, alarm(1, ("1", "2")), alarm(2, ("3", "4"), announced=False, at=9))
+    keep(
+        tmp_path,
+        right,
+        alarm(1, ("3", "4"), at=9),
+        alarm(7, ("1", "2"), announced=False),
+        alarm(8, ("5", "1")),
+    )
+    assert [line.split()[1:3] for line in cli("events").stdout.splitlines()] == [
+        ["0/2", "1"],
+        ["1/2", "1"],
+        ["1/2", "8"],
+    ]
+    assert "--shard" in cli("clear", 1, status=2).stderr
+    cli("clear", 1, "--shard", "0/2")
+    assert (open_ids(tmp_path, left), open_ids(tmp_path, right)) == ([2], [1, 8])
+    cli("clear", "--link", "3", "4")
+    assert (open_ids(tmp_path, left), open_ids(tmp_path, right)) == ([], [8])
+    cli("clear", "--all")
+    assert open_ids(tmp_path, right) == []
+
+
+def test_refusals_name_the_cause_and_change_nothing(tmp_path, cli):
+    assert "holds no state" in cli("events", status=2).stderr
+    assert not (tmp_path / "state").exists()
+    keep(tmp_path, Instance(), alarm(1, ("1", "2")), Record(event(2, kind="disturbance"), 2.0))
+    for words, cause in [
+        (["clear"], "say which alarm"),
+        (["clear", 2], "not an open alarm"),
+        (["clear", 10**30], "no event"),
+        (["clear", "--link", "2", "1"], "no open alarm names"),
+        (["events", "--export", 1], "are gone"),
+    ]:
+        assert cause in cli(*words, status=2).stderr
+    assert open_ids(tmp_path, Instance()) == [1]
+    Instance().state_file(tmp_path / "state").write_bytes(b"x" * 5000)
+    assert "is damaged" in cli("events", status=2).stderr
