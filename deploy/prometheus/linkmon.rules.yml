@@ -209,7 +209,7 @@ groups:
       # A few losses are normal. Repeats, stale messages and those of other devices lose nothing.
       - alert: LinkmonSamplesDropped
         expr: |
-          rate(linkmon_dropped_total{reason!~"duplicate|retained|unknown_node|unknown_topic"}[5m])
+          rate(linkmon_dropped_total{reason!~"duplicate|redelivered|retained|unknown_node|unknown_topic"}[5m])
             > on (job, instance) group_left () 0.01 * rate(linkmon_samples_total[5m])
         for: 5m
         labels:

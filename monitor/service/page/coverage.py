@@ -13,7 +13,7 @@ class Coverage:
     def __init__(self, view: View) -> None:
         network, health = view.network, view.health
         self.sensors: dict[str, str] = dict(health.sensors) if health else {}
-        """Each sensor's state. The engine learns of a lost broker only by silence, so here it shows at once."""
+        """Each sensor's state. Without the broker, none can be up."""
         if not view.subscribed:
             self.sensors |= {node: "cut_off" for node, state in self.sensors.items() if state in _HEARD}
         self.listening = "up" in self.sensors.values()

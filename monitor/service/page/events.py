@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Container, Iterable
+from collections.abc import Iterable
 from typing import Any
 
 from monitor.diagnosis.events import ALARM_KINDS, Event
 from monitor.diagnosis.wording import describe
 from monitor.network.graph import link_label
+from monitor.service.view import View
 
 _MOST_ROWS = 100
 _OLDEST = 20 * 365 * 86_400
 """Seconds. An event that seems older is timed from an origin of the user's own, and has no age."""
 
 
-def event_list(events: Iterable[Event], alarms: Container[int], *, directed: bool) -> dict[str, Any]:
+def event_list(events: Iterable[Event], view: View) -> dict[str, Any]:
     """Open alarms, then the other events, each newest first."""
-    ranked = sorted(events, key=lambda event: (event.id in alarms, event.id), reverse=True)
+    ranked = sorted(events, key=lambda event: (event.id in view.alarms, event.id), reverse=True)
     extent = "" if ranked else "No events so far."
     if len(ranked) > _MOST_ROWS:
         extent = f"These are the first {_MOST_ROWS}; “linkmon events” lists all."
-    rows = [_row(event, event.id in alarms, directed) for event in ranked[:_MOST_ROWS]]
+    rows = [_row(event, view) for event in ranked[:_MOST_ROWS]]
     return {"rows": rows, "extent": extent}
 
 
@@ -44,13 +45,15 @@ def title(event: Event, *, directed: bool) -> str:
     return f"Link {link_label(link.tail, link.head, directed=directed)} {verb}"
 
 
-def _row(event: Event, is_open: bool, directed: bool) -> dict[str, Any]:
+def _row(event: Event, view: View) -> dict[str, Any]:
+    is_open, directed, (shard, shards) = event.id in view.alarms, view.network.directed, view.shard
     tone = "restored" if event.kind == "link_restored" else "past"
     badge = "closed" if event.kind in ALARM_KINDS else ""
     advice = f"Event {event.id}."
     if is_open:
         tone, badge = "failed" if event.failed else "suspected", "open"
         advice = f"To close it after a repair: linkmon clear {event.id}"
+        advice += f" --shard {shard}/{shards}" if shards > 1 else ""
     age = time.time() - event.time
     return {
         "id": event.id,

@@ -37,7 +37,7 @@ def status(
         "verdict": verdict(view, coverage),
         "figures": figures(view, coverage),
         "network": drawing(view, coverage, node=node, event=event, narrow=narrow),
-        "events": event_list(known.values(), view.alarms, directed=network.directed),
+        "events": event_list(known.values(), view),
         "sensors": sensor_table(view.health, coverage.sensors, search),
         "search": search,
         "matches": _matches(network.nodes, search),

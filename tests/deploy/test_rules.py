@@ -1,0 +1,216 @@
+"""The alert rules under `promtool test rules`. Each case lists all that fires, so no alert is extra."""
+
+import json
+
+import pytest
+
+from tests.deploy.files import DEPLOY, load, manual, tool
+
+RULES = DEPLOY / "prometheus/linkmon.rules.yml"
+ALERTS = {
+    rule["alert"].removeprefix("Linkmon"): rule
+    for rule in load(RULES)["groups"][0]["rules"]
+    if "alert" in rule
+}
+MINUTES = 100
+FAILED, SUSPICION = 'link_failed{tail="1",head="2"}', 'link_suspicion_ratio{tail="1",head="2"}'
+RIVAL = 'link_suspicion_ratio{tail="3",head="2"}'
+S2, S3 = 'sensor_up{node="2"}', 'sensor_up{node="3"}'
+UNEXPLAINED_AT = 'last_event_timestamp_seconds{kind="unexplained"}'
+LINK = {"tail": "1", "head": "2"}
+
+
+def daemon(instance, changes=None, *, shard=(0, 1), away=(), job="linkmon"):
+    """A healthy daemon's series, a value a minute. A change is a constant, or a function of the minute."""
+    metrics = {FAILED: 0, SUSPICION: 0, S2: 1, S3: 1, UNEXPLAINED_AT: -1e6}
+    metrics |= {"shard_index": shard[0], "shard_count": shard[1], "samples_total": lambda t: 6000 * t}
+    metrics |= dict.fromkeys(["mqtt_connected", "store_ok", "config_reload_successful"], 1)
+    metrics |= dict.fromkeys(["alarms_ambiguous", "links_unwatched", "unexplained_sizes_total"], 0)
+    target = f'job="{job}",instance="{instance}"'
+    series = {f"up{{{target}}}": [int(t not in away) for t in range(MINUTES)]}
+    for key, value in (metrics | (changes or {})).items():
+        name, _, labels = key.removesuffix("}").partition("{")
+        values = [value(t) if callable(value) else value for t in range(MINUTES)]
+        series[f"linkmon_{name}{{{target},{labels}}}"] = [
+            "stale" if t in away else value for t, value in enumerate(values)
+        ]
+    return [{"series": name, "values": " ".join(map(str, values))} for name, values in series.items()]
+
+
+def during(start, end=MINUTES, value=1, otherwise=0):
+    return lambda t: value if start <= t < end else otherwise
+
+
+def failure(start, end=MINUTES):
+    return {FAILED: during(start, end), SUSPICION: during(start, end, 0.99)}
+
+
+def ambiguity(start, end=MINUTES):
+    odds = {SUSPICION: during(start, end, 0.6), RIVAL: during(start, end, 0.4)}
+    return odds | {"alarms_ambiguous": during(start, end)}
+
+
+def replicas(first=None, second=None):
+    return daemon("a", first) + daemon("b", second)
+
+
+def fleet(changes=None, away=None):
+    """Three shards with two replicas each, named a0 to b2."""
+    return [
+        series
+        for name in ("a0", "a1", "a2", "b0", "b1", "b2")
+        for series in daemon(
+            name, (changes or {}).get(name), shard=(int(name[1]), 3), away=(away or {}).get(name, ())
+        )
+    ]
+
+
+DEAD = range(5, MINUTES)
+NO_SENSOR = {S2: 0, S3: 0, "links_unwatched": 5}
+NO_BROKER = NO_SENSOR | {"mqtt_connected": 0}
+ONE_SILENT = {S2: 0, "links_unwatched": 2}
+SUSPECTS = [("AlarmAmbiguous", LINK), ("AlarmAmbiguous", {"tail": "3", "head": "2"})]
+SIZES = "unexplained_sizes_total"
+TWO_SIZES = {SIZES: lambda t: (t > 10) + (t > 20)}
+
+# The series, and for some minutes the alerts that fire then.
+CASES = {
+    "a healthy fleet": (fleet(), {0: [], 90: []}),
+    "a link fails and is mended": (
+        daemon("a", failure(5, 10)),
+        {4: [], 5: [("LinkFailed", LINK)], 10: []},
+    ),
+    "two replicas give one alert": (replicas(failure(5), failure(5)), {6: [("LinkFailed", LINK)]}),
+    "one replica is enough": (replicas(failure(5)), {6: [("LinkFailed", LINK)]}),
+    "a replica that isolates the link outranks one that suspects it": (
+        replicas(failure(5), ambiguity(5)),
+        {7: [("LinkFailed", LINK), SUSPECTS[1]]},
+    ),
+    "two networks stay apart": (
+        daemon("a", failure(5)) + daemon("b", failure(5), job="linkmon-b"),
+        {6: [("LinkFailed", LINK), ("LinkFailed", LINK | {"job": "linkmon-b"})]},
+    ),
+    "a restart does not resolve a failure": (
+        daemon("a", failure(2, 10), away=[5]),
+        {5: [("LinkFailed", LINK)], 6: [("LinkFailed", LINK)], 10: []},
+    ),
+    "a dead daemon's last word holds for an hour": (
+        daemon("a", failure(2), away=DEAD),
+        {60: [("LinkFailed", LINK), ("MonitorDown", {})], 70: [("MonitorDown", {})]},
+    ),
+    "a dead daemon does not revive a mended link": (
+        daemon("a", failure(1, 4), away=DEAD),
+        {5: [], 8: [("MonitorDown", {})]},
+    ),
+    "a dead replica does not hold what its twin saw mended": (
+        daemon("a", failure(2), away=DEAD) + daemon("b", failure(2, 7)),
+        {6: [("LinkFailed", LINK)], 7: [], 11: [("InstanceDown", {"instance": "a"})]},
+    ),
+    "a node fails": (
+        daemon("a", failure(5) | {'node_failed{node="1"}': during(5)}),
+        {5: [("NodeFailed", {"node": "1"}), ("LinkFailed", LINK)]},
+    ),
+    "an ambiguous alarm": (replicas(ambiguity(5, 10), ambiguity(5, 10)), {5: [], 6: SUSPECTS, 10: []}),
+    "an unexplained alarm stays until it is cleared": (
+        daemon("a", {"alarms_ambiguous": during(5, 90), UNEXPLAINED_AT: during(5, MINUTES, 300, -1e6)}),
+        {6: [("AlarmUnexplained", {"shard": "0"})], 80: [("AlarmUnexplained", {"shard": "0"})], 90: []},
+    ),
+    "an unexplained alarm beside an ambiguous one": (
+        daemon("a", ambiguity(1) | {UNEXPLAINED_AT: during(5, MINUTES, 300, -1e6)}),
+        {4: SUSPECTS, 6: [*SUSPECTS, ("AlarmUnexplained", {"shard": "0"})]},
+    ),
+    "a failure between two scrapes": (
+        daemon(
+            "a", {f'events_total{{kind="{kind}"}}': during(5) for kind in ("link_failure", "link_restored")}
+        ),
+        {4: [], 6: [("BriefFailure", {})], 12: []},
+    ),
+    "two unexplained sizes, seen by two replicas": (replicas(TWO_SIZES, TWO_SIZES), {30: []}),
+    "three unexplained sizes, over two shards": (
+        fleet({"a0": TWO_SIZES, "a1": {SIZES: during(25)}}),
+        {24: [], 30: [("UnexplainedSizes", {})], 90: []},
+    ),
+    "no target at all": ([], {3: [("MonitorDown", {"job": None})]}),
+    "both replicas of a shard die": (
+        fleet(away={"a1": DEAD, "b1": DEAD}),
+        {
+            6: [],
+            7: [("ShardMissing", {})],
+            10: [("ShardMissing", {}), *(("InstanceDown", {"instance": name}) for name in ("a1", "b1"))],
+        },
+    ),
+    "a shard was never started": (daemon("a", shard=(0, 2)), {2: [("ShardMissing", {})]}),
+    "one replica of a shard dies": (fleet(away={"a1": DEAD}), {10: [("InstanceDown", {"instance": "a1"})]}),
+    "shard counts differ": (
+        daemon("a", shard=(0, 1)) + daemon("b", shard=(1, 2)),
+        {14: [], 15: [("ShardsDisagree", {})]},
+    ),
+    "the broker is lost": (replicas(NO_BROKER, NO_BROKER), {0: [], 10: [("BrokerLost", {"shard": "0"})]}),
+    "one shard loses the broker": (
+        fleet({"a2": NO_BROKER, "b2": NO_BROKER}),
+        {10: [("BrokerLost", {"shard": "2"})]},
+    ),
+    "one replica loses the broker": (replicas(NO_BROKER), {10: [("InstanceDown", {"instance": "a"})]}),
+    "the broker delivers nothing": (
+        daemon("a", NO_SENSOR),
+        {4: [], 5: [("Blind", {"shard": "0"}), *(("SensorSilent", {"node": node}) for node in "23")]},
+    ),
+    "a sensor is silent": (
+        replicas(ONE_SILENT, ONE_SILENT),
+        {4: [], 5: [("SensorSilent", {"node": "2"}), ("LinksUnwatched", {})]},
+    ),
+    "one replica misses a sensor": (replicas(ONE_SILENT), {10: []}),
+    "drops": (
+        daemon(
+            "a",
+            {
+                'dropped_total{reason="malformed"}': lambda t: 100 * t,
+                'dropped_total{reason="bad_value"}': lambda t: 10 * t,
+                'dropped_total{reason="unknown_node"}': lambda t: 9000 * t,
+            },
+        ),
+        {4: [], 10: [("SamplesDropped", {"instance": "a", "reason": "malformed"})]},
+    ),
+    "the store fails": (replicas({"store_ok": 0}), {1: [("StoreFailing", {"instance": "a"})]}),
+    "a reload is refused": (
+        replicas({"config_reload_successful": 0}),
+        {4: [], 5: [("ReloadFailed", {"instance": "a"})]},
+    ),
+}
+
+
+def expected(name, labels):
+    labels = {"alertname": f"Linkmon{name}", "job": "linkmon"} | labels
+    return {"labels": "{" + ",".join(f'{k}="{v}"' for k, v in labels.items() if v) + "}", "value": 1}
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_just_these_alerts_fire(case, tmp_path):
+    series, moments = CASES[case]
+    checks = [
+        {
+            "expr": 'sum without (severity, alertstate) (ALERTS{alertstate="firing"})',
+            "eval_time": f"{minute}m",
+            "exp_samples": [expected(*alert) for alert in alerts],
+        }
+        for minute, alerts in moments.items()
+    ]
+    test = {"interval": "1m", "input_series": series, "promql_expr_test": checks}
+    path = tmp_path / "test.yml"
+    path.write_text(json.dumps({"rule_files": [str(RULES)], "evaluation_interval": "1m", "tests": [test]}))
+    assert "SUCCESS" in tool("promtool", "test", "rules", path)
+
+
+def test_every_alert_fires_in_some_case():
+    fired = {name for _, moments in CASES.values() for alerts in moments.values() for name, _ in alerts}
+    assert fired == set(ALERTS)
+
+
+def test_every_alert_has_a_summary_a_severity_and_a_runbook_section():
+    text = manual("metrics.md")
+    for rule in ALERTS.values():
+        name, wait = rule["alert"], rule.get("for", "at once")
+        assert rule["annotations"]["summary"]
+        assert rule["annotations"]["runbook"] == f"docs/metrics.md#{name.lower()}"
+        assert f"\n### {name}\n" in text
+        assert f"| [{name}](#{name.lower()}) | {rule['labels']['severity']} | {wait} |" in text

@@ -1,0 +1,100 @@
+"""A link fails, and real Mosquitto, linkmon, Prometheus and Alertmanager carry the news."""
+
+import json
+import re
+import subprocess
+from functools import partial
+
+import pytest
+
+from tests.deploy.files import DEPLOY, manual, tool
+from tests.deploy.stack import PASSWORD, TAIL, Stack
+from tests.service.page.browser import Browser
+from tests.support import require, run_cli
+
+DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/linkmon.json").read_text())
+TARGETS = [target for panel in DASHBOARD["panels"] for target in panel["targets"]]
+METRIC = re.compile(r"\b(?:\w+:)?(?:linkmon|process)_[\w:]+")
+
+
+@pytest.fixture(scope="module")
+def stack(tmp_path_factory):
+    with Stack(tmp_path_factory.mktemp("stack")) as running:
+        running.start()
+        story = ("--fail", f"{TAIL},east@20.003", "--duration", 30, "--noise", 1e-5)
+        run_cli("simulate", "--config", running.gateway_config, "--mqtt", "--speed", 0, *story)
+        running.daemon.wait_until(lambda: running.daemon.metrics().failed_links, "the alarm")
+        running.prometheus.wait_until(lambda: running.query('ALERTS{alertstate="firing"}'), "an alert")
+        yield running
+
+
+def test_the_link_alert_fires_with_its_labels_and_reaches_who_is_on_call(stack):
+    message = stack.prometheus.wait_until(lambda: stack.delivered, "a notification")[0]
+    (alert,) = message["alerts"]
+    assert message["receiver"] == "on-call"
+    assert alert["labels"] == {
+        "alertname": "LinkmonLinkFailed",
+        "job": "linkmon",
+        "severity": "critical",
+        "tail": TAIL,
+        "head": "east",
+    }
+    assert alert["annotations"]["summary"] == f"The link from {TAIL} to east has failed."
+    assert {rule["health"] for rule in stack.api("rules")["groups"][0]["rules"]} == {"ok"}
+
+
+def test_the_status_page_shows_it_with_the_stored_evidence(stack):
+    with Browser() as browser:
+        browser.open(stack.daemon.url)
+        browser.wait_for(".plot .fit")
+        assert browser.texts("#headline") == [f"Link {TAIL}→east failed"]
+        assert browser.texts("figcaption")[0] == "Sensor east: a jump in derivative 1"
+        assert browser.complaints() == []
+
+
+def test_the_metrics_pass_promtool(stack):
+    assert tool("promtool", "check", "metrics", stdin=stack.daemon.metrics().text) == ""
+
+
+def test_every_dashboard_query_gives_data(stack):
+    for target in TARGETS:
+        query = target["expr"].replace("$job", "linkmon").replace("$__rate_interval", "1m")
+        stack.query(query)
+        # A panel of troubles is empty while there are none, so lift its filter.
+        unfiltered = partial(stack.query, re.sub(r" (>|==) 0", " >= 0", query))
+        series = stack.prometheus.wait_until(unfiltered, query, timeout=30)
+        assert set(re.findall(r"{{(\w+)}}", target.get("legendFormat", ""))) <= set(series[0]["metric"])
+
+
+def test_the_dashboard_and_the_rules_use_only_metrics_and_labels_that_exist(stack):
+    rules = stack.api("rules")["groups"][0]["rules"]
+    text = "\n".join([target["expr"] for target in TARGETS] + [rule["query"] for rule in rules])
+    assert set(METRIC.findall(text)) <= set(stack.api("label/__name__/values"))
+    for label, choices in re.findall(r'\b(kind|reason)[=!]~?"(.*?)"', text):
+        assert set(choices.split("|")) <= set(stack.api(f"label/{label}/values"))
+
+
+def test_the_manual_lists_every_metric_and_every_reason(stack):
+    samples, text = stack.daemon.metrics().samples, manual("metrics.md")
+    served = {sample.name for sample in samples if sample.name.startswith("linkmon_")}
+    assert served == set(re.findall(r"^\| `(linkmon_\w+)", text, re.MULTILINE))
+    reasons = {sample.labels["reason"] for sample in samples if "reason" in sample.labels}
+    assert {reason for reason in reasons if f"`{reason}`" not in text} == set()
+
+
+@pytest.mark.parametrize(
+    ("user", "topic", "allowed"),
+    [
+        ("east", "sensors/east.input", True),
+        ("east", "sensors/west", False),
+        ("linkmon", "sensors/west", False),
+        ("linkmon", "linkmon/events", True),
+        (None, "sensors/west", False),
+    ],
+)
+def test_the_broker_lets_each_user_write_only_its_own(stack, user, topic, allowed):
+    login = ["-u", user, "-P", PASSWORD] if user else []
+    address = ["-h", "127.0.0.1", "-p", str(stack.broker_port), "-V", "5"]
+    command = [require("mosquitto_pub"), *address, *login, "-q", "1", "-t", topic, "-n"]
+    complaint = subprocess.run(command, capture_output=True, text=True).stderr
+    assert complaint == "" if allowed else "not authori" in complaint.lower()
