@@ -68,9 +68,9 @@ def _node(name: str, state: str | None) -> dict[str, Any]:
 
 
 def _link(label: str, state: str, probability: float | None) -> dict[str, Any]:
-    odds = None if probability is None else f"{probability:.0%}"
+    odds = None if probability is None else "<1%" if probability < 0.01 else f"{probability:.0%}"
     words = f"suspected, at {odds}" if state == "suspected" else _LINK_STATES.get(state, state)
-    return {"state": state, "odds": odds, "title": f"{label}: {words}"}
+    return {"state": state, "odds": odds, "probability": probability, "title": f"{label}: {words}"}
 
 
 def _involved(network: Network, event: Event) -> list[int]:

@@ -49,7 +49,7 @@ export function label(canvas, nodes, links, radius, frame) {
     write(shortened(node.name), "name involved", [node.x, node.y], radius + (node.focus || node.failed ? 7 : 3), true);
   }
   const suspects = alarmed.filter((link) => link.state === "suspected");
-  for (const { point, length, odds } of suspects.sort((a, b) => parseInt(b.odds) - parseInt(a.odds)).slice(0, MOST_ODDS)) {
+  for (const { point, length, odds } of suspects.sort((a, b) => b.probability - a.probability).slice(0, MOST_ODDS)) {
     write(odds, "odds", point(length / 2), 5, false);
   }
   for (const node of ranked.filter((other) => !involved(other))) {
