@@ -8,7 +8,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from monitor.errors import InputError
 from monitor.numbers import DecimalMark, find_decimal
@@ -98,8 +98,7 @@ def is_comment(row: Row) -> bool:
 
 def split_rows(text: str, separator: str, first_line: int = 1) -> Iterator[Row]:
     """The rows that are not blank. With a space as separator, a run of spaces counts as one."""
-    lines = (line.strip(" \n") + "\n" for line in io.StringIO(text.replace("\0", "") + f"\n{_END}"))
-    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    reader = _reader(text, separator)
     line = first_line
     try:
         for cells in reader:
@@ -111,6 +110,18 @@ def split_rows(text: str, separator: str, first_line: int = 1) -> Iterator[Row]:
             line = first_line + reader.line_num
     except csv.Error:
         raise InputError(f"line {line}: a cell is too long, or its quote is never closed") from None
+
+
+def lines_in_row(text: str, separator: str) -> int:
+    """How many lines the first row takes: more than one if a quoted cell has line ends."""
+    reader = _reader(text, separator)
+    next(reader)
+    return int(reader.line_num)
+
+
+def _reader(text: str, separator: str) -> Any:
+    lines = (line.strip(" \n") + "\n" for line in io.StringIO(text.replace("\0", "") + f"\n{_END}"))
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
 def _blank(match: re.Match[str]) -> str:

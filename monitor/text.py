@@ -20,9 +20,9 @@ MAX_FILE = 128 * 2**20
 MAX_LINE = 16 * 2**20
 """Characters in a line of a file that is streamed."""
 GZIP_MARK = b"\x1f\x8b"
-LEGACY = "cp1252"
-"""Taken for bytes that are not UTF-8. Code pages differ only outside ASCII, so no digit is at risk."""
 
+_LEGACY = {0xDC00 + code: bytes([code]).decode("cp1252", "replace") for code in range(128, 256)}
+"""For the bytes that are not UTF-8. Code pages differ only outside ASCII, so no digit is at risk."""
 _BLOCK = 2**18
 _MARKS = (  # UTF-32 first: its little-endian mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32-le"),
@@ -90,7 +90,8 @@ def decode_text(data: bytes) -> str:
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeError:
-        text = data.decode(encoding or LEGACY, "replace")
+        text = data.decode(encoding or "utf-8", "replace" if encoding else "surrogateescape")
+        text = text.translate(_LEGACY)
     return text.lstrip("\ufeff").rstrip("\0")
 
 
@@ -130,11 +131,13 @@ def _pieces(path: Path, encoding: str | None, progress: Callable[[int], None] | 
             if encoding is not None:
                 raise InputError(f"{name}: is not valid {encoding}: {error}") from None
             _log.warning(
-                "%s: is not UTF-8, so it is read as Windows-1252; if names come out wrong, save it as UTF-8",
+                "%s: bytes that are not UTF-8 are read as Windows-1252; if names look wrong, save as UTF-8",
                 name,
             )
-            encoding, decoder = LEGACY, codecs.getincrementaldecoder(LEGACY)("replace")
+            decoder = codecs.getincrementaldecoder("utf-8")("surrogateescape")
             text = decoder.decode(held + data)
+        if decoder.errors != "strict":
+            text = text.translate(_LEGACY)
         # Files that were joined have marks in the middle too.
         yield newlines.decode(text.replace("\ufeff", ""))
     cut_character = "\ufffd" if decoder is not None and decoder.getstate()[0].strip(b"\0") else ""

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+import struct
 from array import array
 from collections import defaultdict
+from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,20 +21,31 @@ class Buffer:
         self.channel, self.time, self.value = array("q"), array("q"), array("d")
         self._texts: dict[tuple[TimeReader, int], list[bytes]] = defaultdict(list)
         self._spans: dict[tuple[TimeReader, int], list[tuple[int, int]]] = defaultdict(list)
+        self._holes = 0
+
+    def __len__(self) -> int:
+        return len(self.value) - self._holes
 
     def put(self, channel: int, time: int, value: float) -> None:
         self.channel.append(channel)
         self.time.append(time)
         self.value.append(value)
 
-    def put_batch(self, channels: array[int], times: bytes, values: list[float], reader: TimeReader) -> None:
-        """Add a value for each time and channel. The times, fit for `read_plain`, are converted in `take`."""
+    def put_batch(
+        self, channels: array[int], times: bytes, values: list[float | None], reader: TimeReader
+    ) -> None:
+        """Add a value, or None, for each time and channel. The times wait for `take` to convert them."""
+        try:
+            packed = _packer(len(values))(*values)
+        except struct.error:
+            self._holes += values.count(None)
+            packed = np.array(values, np.float64).tobytes()
         key = reader, len(channels)
         self._texts[key].append(times)
         self._spans[key].append((len(self.value), len(values)))
         self.channel.extend(channels * (len(values) // len(channels)))
         self.time.frombytes(bytes(8 * len(values)))
-        self.value.fromlist(values)
+        self.value.frombytes(packed)
 
     def take(self) -> Samples:
         samples = Samples(
@@ -42,7 +56,6 @@ class Buffer:
             (reader, width), texts = self._texts.popitem()
             spans = self._spans.pop((reader, width))
             times = reader.read_plain(b",".join(texts))
-            assert times is not None
             times = times if width == 1 else times.repeat(width)
             if len(times) == len(samples.time_ns):
                 samples.time_ns[:] = times
@@ -51,4 +64,13 @@ class Buffer:
                 samples.time_ns[
                     (starts - counts.cumsum() + counts).repeat(counts) + np.arange(len(times))
                 ] = times
+        if self._holes:
+            self._holes, read = 0, ~np.isnan(samples.value)
+            return Samples(samples.channel[read], samples.time_ns[read], samples.value[read])
         return samples
+
+
+@lru_cache(maxsize=256)
+def _packer(count: int) -> Callable[..., bytes]:
+    """Twice as fast as `array.fromlist`."""
+    return struct.Struct(f"{count}d").pack

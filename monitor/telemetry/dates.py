@@ -11,7 +11,9 @@ from monitor.errors import InputError
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
-SECONDS = re.compile(r"(.*?\d:\d\d):([0-5]\d|60)(?:[.,](\d+)|:(\d{3})(?!\d))?((?:\D.*)?)", re.ASCII)
+SECONDS = re.compile(
+    r"(.*?\d:\d\d):([0-5]\d|60)(?:[.,](\d+)|:(\d{3})(?!\d))?((?:[^\d:.,].*|[.,] .*)?)", re.ASCII
+)
 """Splits the seconds off a time. The rest changes once a minute, so it is worth remembering."""
 
 _COMPACT = re.compile(

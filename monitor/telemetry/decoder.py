@@ -82,7 +82,7 @@ class Decoder:
     @property
     def pending(self) -> int:
         """How many samples `take` would give."""
-        return len(self._buffer.value)
+        return len(self._buffer)
 
     def take(self) -> Samples:
         """All that was added since the last take, in order."""

@@ -9,7 +9,7 @@ from typing import Any
 import msgspec
 import numpy as np
 
-from monitor.telemetry.refusals import MAX_DEPTH, PayloadError
+from monitor.telemetry.refusals import MAX_DEPTH, PayloadError, limit_batch
 from monitor.telemetry.values import Digits
 from monitor.text import quoted
 
@@ -37,10 +37,13 @@ def read_documents(text: str) -> list[Any]:
         while (position := _skip(mended, position)) < len(mended):
             document, position = _lenient(mended, position)
             documents.append(document)
+            limit_batch(len(documents), "or more values")
     except json.JSONDecodeError as error:
         cut = error.pos >= len(text.rstrip()) or error.msg.startswith("Unterminated")
         cause = "it is cut short" if cut else f"at character {error.pos + 1}, {quoted(text[error.pos :], 20)}"
         raise PayloadError("malformed", f"not valid JSON: {cause}") from None
+    except PayloadError:
+        raise
     except ValueError:
         raise PayloadError("too_large", "a number in the JSON has thousands of digits") from None
     return documents

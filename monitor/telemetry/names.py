@@ -37,8 +37,8 @@ class Names:
         """The one target, where `channel` has no placeholder."""
         own = {
             name[len(before) : len(name) - len(after)]: target
-            for name, target in known.items()
-            if NODE in pattern and name.startswith(before) and name.endswith(after)
+            for name, target in (known.items() if NODE in pattern else ())
+            if name.startswith(before) and name.endswith(after)
         }
         self.unknown = [str(name) for name in aliases.values() if str(name) not in own]
         """What `names` maps to, but is not configured."""

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 from datetime import datetime, timedelta
 from typing import Literal
 
+import numpy as np
+
 from monitor.arrays import Ints
 from monitor.errors import InputError
 from monitor.numbers import AmbiguousNumberError, DecimalMark, plain_number
@@ -20,6 +22,8 @@ from monitor.text import quoted
 TimeUnit = Literal["s", "ms", "us", "ns", "min", "h", "excel"]
 
 _DAY = 86_400 * NS
+_STRETCH = 2**15
+"""Bytes converted at once: few enough for the working arrays to stay in the cache."""
 _MULTIPLES = {"min": 60, "h": 3600}
 _NO_DATE = re.compile(r"(?:(\d{1,5}) days?,? )?(\d{1,6}):([0-5]\d) ?(?:([ap])m)?", re.IGNORECASE | re.ASCII)
 _DOT_NET = re.compile(r"\\?/Date\((-?\d{1,15})(?:[-+]\d{4})?\)\\?/", re.ASCII)
@@ -70,20 +74,22 @@ class TimeReader:
         """Whether the unit is a power of ten, as `read_plain` needs."""
         return self.unit is None or self.unit in POWERS
 
-    def read_plain(self, text: bytes) -> Ints | None:
-        """Unsigned decimals between commas, all at once. None if the text is anything else."""
-        converted = scaled_many(text, POWERS.get(self.unit or "")) if self.is_decimal else None
-        if converted is None:
-            return None
-        times, hard = converted
-        if hard.any():
-            cells = text.decode().split(",")
-            for position in hard.nonzero()[0].tolist():
+    def read_plain(self, text: bytes) -> Ints:
+        """Many times at once, from text that `is_plain`, in a unit that `is_decimal`."""
+        parts, start = [], 0
+        while start < len(text):
+            end = text.find(b",", start + _STRETCH)
+            part = text[start : None if end < 0 else end]
+            start += len(part) + 1
+            times, hard = scaled_many(part, POWERS.get(self.unit or ""))
+            cells = part.decode().split(",") if hard else []
+            for position in hard:
                 try:
                     times[position] = self.read(cells[position], ".") or 0
                 except InputError as error:
                     times[position] = self.wild(OutOfRangeError(error))
-        return times
+            parts.append(times)
+        return np.concatenate(parts)
 
     def learn_order(self, texts: Iterable[str]) -> None:
         """Settle the order of day and month from dates that are all written alike, if they show it."""

@@ -48,7 +48,7 @@ class SparkplugTopic(Topic):
     def __init__(self, pattern: str) -> None:
         levels = pattern.split("/")
         if levels[-1] == "#" and len(levels) < 5:
-            levels[-1:] = [*["+"] * (4 - len(levels)), "#"]
+            levels[-1:] = [*["+"] * (5 - len(levels)), "#"]
         if len(levels) not in (4, 5) or levels[0] != "spBv1.0" or NODE in levels[2]:
             raise InputError(
                 f"{pattern!r} is not of the form spBv1.0/GROUP/+/EDGE or spBv1.0/GROUP/+/EDGE/DEVICE"

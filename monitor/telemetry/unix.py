@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from monitor.arrays import Bools, Ints
+from monitor.arrays import Ints
 
 FARTHEST = 2**62 - 1
 """The latest time, in 2116; so the difference of two times always fits 64 bits."""
@@ -13,6 +13,8 @@ POWERS = {"s": 9, "ms": 6, "us": 3, "ns": 0}
 
 _BOUNDS = (1e11, 1e14, 1e17)
 """Where a Unix time in ms, µs and ns starts: each is March 1973."""
+_SAFE = 0.99 * FARTHEST
+"""Below this, an estimate in floats cannot hide an overflow."""
 _TENS = 10 ** np.arange(19, dtype=np.int64)
 
 
@@ -33,33 +35,42 @@ def scaled(plain: str, power: int) -> int:
     return result
 
 
-def scaled_many(text: bytes, power: int | None) -> tuple[Ints, Bools] | None:
-    """`scaled` for unsigned decimals between commas, each in the unit of its size if `power` is None.
+def scaled_many(text: bytes, power: int | None) -> tuple[Ints, list[int]]:
+    """`scaled` for text that `is_plain`, each number in the unit of its size if `power` is None.
 
-    Also returns which are too long or too large to have been converted. None if the text is anything else.
+    Also returns the positions of those that are too long or too large to have been converted.
     """
+    codes = np.frombuffer(text + b",", np.uint8)
+    ends, points = (codes == ord(",")).nonzero()[0], (codes == ord(".")).nonzero()[0]
+    pointed = slice(None) if len(points) == len(ends) else ends.searchsorted(points)
+    decimals = np.zeros(len(ends), np.int64)
+    decimals[pointed] = ends[pointed] - points - 1
+    length = ends.copy()
+    length[1:] -= ends[:-1] + 1
+    length[pointed] -= 1
+    digits = np.fromstring(text.replace(b".", b""), np.uint64, sep=",").view(np.int64)
+    size = digits / _TENS.take(decimals, mode="clip")
+    least, most = size.min(), size.max()
+    common = power_by_size(most) if power is None else power
+    alike = power is not None or power_by_size(least) == common
+    fits = least >= 0 and most * 10**common < _SAFE and length.max() <= 19
+    if alike and fits and decimals.max() <= common:
+        return digits * _TENS[common - decimals], []
+    powers = 9 - 3 * np.searchsorted(_BOUNDS, size, "right") if power is None else power
+    hard = (
+        (length > 19)
+        | (decimals > 18)
+        | (digits < 0)
+        | (digits > 8 * 10**18)
+        | (size * _TENS[powers] > _SAFE)
+    )
+    up, down = _TENS.take(powers - decimals, mode="clip"), _TENS.take(decimals - powers, mode="clip")
+    return (digits * up + down // 2) // down, hard.nonzero()[0].tolist()
+
+
+def is_plain(text: bytes) -> bool:
+    """Whether this is unsigned decimals between commas, and nothing else."""
     marks = text.translate(None, b"0123456789")
     if marks.translate(None, b".,") or b".." in marks:
-        return None
-    codes = np.frombuffer(text + b",", np.uint8)
-    stops = np.flatnonzero(codes < ord("0"))
-    is_end = codes[stops] == ord(",")
-    runs = np.diff(stops, prepend=-1) - 1
-    ends = np.flatnonzero(is_end)
-    pointed = ~is_end[ends - 1]
-    last = runs[ends]
-    decimals, length = last * pointed, last + runs[ends - 1] * pointed
-    if not length.all():
-        return None
-    digits = np.fromstring(text.replace(b".", b""), np.uint64, sep=",")
-    hard = (length > 19) | (decimals > 18) | (digits >= 2**63 - 10**18)
-    mantissa, decimals = digits.view(np.int64), np.minimum(decimals, 18)
-    size = digits / _TENS[decimals]
-    powers = 9 - 3 * np.searchsorted(_BOUNDS, size, "right") if power is None else power
-    hard |= size * _TENS[powers] > 0.99 * FARTHEST
-    shift = powers - decimals
-    times = mantissa * _TENS[np.maximum(shift, 0)]
-    if shift.min() < 0:
-        step = _TENS[np.maximum(-shift, 0)]
-        times = (times + step // 2) // step
-    return times, hard
+        return False
+    return b",," not in b"," + text.replace(b".", b"") + b","

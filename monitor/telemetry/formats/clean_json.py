@@ -1,28 +1,38 @@
-"""The fast path for flat JSON that holds only plain numbers. It gives what the tolerant reader would."""
+"""The fast path for JSON whose values are plain numbers. It gives what the tolerant reader would."""
 
 from __future__ import annotations
 
+import re
 from array import array
+from collections.abc import Callable
 from itertools import chain
+from operator import attrgetter
 from typing import Any
 
 import msgspec
 
 from monitor.telemetry.formats.base import FastPath
 from monitor.telemetry.intake import Intake
+from monitor.telemetry.paths import JsonPath
 from monitor.telemetry.refusals import MAX_BATCH
 from monitor.telemetry.unix import FARTHEST, POWERS, power_by_size
 
-_NUMBER = b"0123456789."
-_SPACE = b" \t\r\n"
+
+def suits(time: JsonPath, value: JsonPath) -> bool:
+    """Whether both paths lead through objects only, by ordinary keys, and part ways."""
+    keys = all(type(step) is str and re.fullmatch(r"[\w ()%/.:@$-]+", step) for step in (*time, *value))
+    return keys and any(one != other for one, other in zip(time, value, strict=False))
 
 
 class CleanJson:
     """The time is kept as text, because a float would lose its last digits."""
 
-    def __init__(self, time_key: str, value_key: str, intake: Intake) -> None:
-        self._keys, self._intake = {"time": time_key, "value": value_key}, intake
-        self._decoders: dict[bool, Any] = {}
+    def __init__(self, time: JsonPath, value: JsonPath, intake: Intake) -> None:
+        self._intake = intake
+        # By whether the sensor has several outputs.
+        one, several = float | list[float | None], list[float | list[float | None] | None]
+        self._decoders = [_decoder({time: msgspec.Raw, value: kind}) for kind in (one, several)]
+        self._fields = attrgetter(*(".".join(map(_field, path)) for path in (time, value)))
         power = POWERS.get(intake.times.unit or "")
         self._factors = {
             (whole, decimals): 10 ** (shift - decimals)
@@ -33,28 +43,24 @@ class CleanJson:
         """Nanoseconds in the last digit, by the number of digits before and after the point."""
 
     def reader(self, channels: tuple[int, ...]) -> FastPath:
-        several = len(channels) > 1
-        if several not in self._decoders:
-            value: Any = list[float | list[float]] if several else float | list[float]
-            shape = msgspec.defstruct(
-                "Clean", [("time", msgspec.Raw), ("value", value)], rename=self._keys, gc=False
-            )
-            self._decoders[several] = msgspec.json.Decoder(shape).decode
-        decode, factors, other = self._decoders[several], self._factors, self._other
+        decode, fields, factors = self._decoders[len(channels) > 1], self._fields, self._factors
         buffer, channel, row = self._intake.buffer, channels[0], array("q", channels)
         put_channel, put_time, put_value = buffer.channel.append, buffer.time.append, buffer.value.append
 
         def read(payload: bytes) -> bool:
             try:
-                record = decode(payload)
-                value = record.value
+                raw, value = fields(decode(payload))
+                text = bytes(raw)
                 if type(value) is not float:
-                    return other(row, bytes(record.time), value)
-                whole, _, fraction = bytes(record.time).partition(b".")
-                time = int(whole + fraction) * factors[len(whole), len(fraction)]
+                    return self._several(row, text, value)
+                whole, _, fraction = text.partition(b".")
+                if whole.isdigit() and (factor := factors.get((len(whole), len(fraction)))):
+                    time = int(whole + fraction) * factor
+                else:
+                    time = self._spelled(text)
             except (ValueError, KeyError, RecursionError):
                 return False
-            if not 0 <= time <= FARTHEST:
+            if time > FARTHEST:
                 return False
             put_channel(channel)
             put_time(time)
@@ -63,18 +69,27 @@ class CleanJson:
 
         return read
 
-    def _other(self, row: array[int], times: bytes, values: list[Any]) -> bool:
+    def _spelled(self, text: bytes) -> int:
+        """A date and time, say. Raises a ValueError for what needs the tolerant reader."""
+        decimal = self._intake.decimal if text.startswith(b'"') else "."
+        time = None if b"\\" in text else self._intake.times.read(text.strip(b'"').decode(), decimal)
+        if time is None:
+            raise ValueError(text)
+        return time
+
+    def _several(self, row: array[int], times: bytes, values: list[Any]) -> bool:
         """A batch, or one reading of several outputs."""
         count = 1
         if times.startswith(b"["):
-            times, count = times[1:-1].translate(None, _SPACE), len(values)
+            times, count = times[1:-1].translate(None, b" \t\r\n"), len(values)
             if len(row) > 1:
                 if set(map(type, values)) != {list} or set(map(len, values)) != {len(row)}:
                     return False
                 values = list(chain.from_iterable(values))
         elif len(row) != len(values) or list in map(type, values):
             return False
-        if not 0 < count <= MAX_BATCH or times.translate(None, _NUMBER) != b"," * (count - 1):
+        # The text is valid JSON, so with only digits and points between its commas, it is plain.
+        if not 0 < count <= MAX_BATCH or times.translate(None, b"0123456789.") != b"," * (count - 1):
             return False
         # A wrong unit shows in any one time, and the tolerant reader says so.
         first = times[:40].partition(b",")[0].partition(b".")[0]
@@ -82,3 +97,23 @@ class CleanJson:
             return False
         self._intake.buffer.put_batch(row, times, values, self._intake.times)
         return True
+
+
+def _field(key: str | int) -> str:
+    return "key_" + str(key).encode().hex()
+
+
+def _shape(leaves: dict[JsonPath, Any]) -> Any:
+    """The type of an object that has these types at the ends of these paths."""
+    if () in leaves:
+        return leaves[()]
+    keys = {_field(path[0]): str(path[0]) for path in leaves}
+    fields = [
+        (field, _shape({path[1:]: kind for path, kind in leaves.items() if path[0] == key}))
+        for field, key in keys.items()
+    ]
+    return msgspec.defstruct("Clean", fields, rename=keys, gc=False)
+
+
+def _decoder(leaves: dict[JsonPath, Any]) -> Callable[[bytes], Any]:
+    return msgspec.json.Decoder(_shape(leaves)).decode

@@ -9,7 +9,7 @@ from typing import Any
 from monitor.numbers import means_no_reading
 from monitor.telemetry.documents import read_documents
 from monitor.telemetry.formats.base import FastPath, Format
-from monitor.telemetry.formats.clean_json import CleanJson
+from monitor.telemetry.formats.clean_json import CleanJson, suits
 from monitor.telemetry.intake import Intake, Message, NoTime
 from monitor.telemetry.names import Names, Target
 from monitor.telemetry.notices import listed
@@ -34,34 +34,27 @@ class JsonFormat(Format):
 
     @cached_property
     def _clean(self) -> CleanJson | None:
-        time, value = self._time[0] if self._time else 0, self._value[0] if self._value else 0
-        flat = len(self._time) == len(self._value) == 1 and time != value
-        if not (flat and isinstance(time, str) and isinstance(value, str) and self.intake.times.is_decimal):
+        if self._records is not None or self._quality is not None or not self.intake.times.is_decimal:
             return None
-        if self._records is not None or self._quality is not None or not (time + value).isprintable():
-            return None
-        return None if set(time + value) & set('"\\') else CleanJson(time, value, self.intake)
+        return CleanJson(self._time, self._value, self.intake) if suits(self._time, self._value) else None
 
     def read(self, payload: bytes, message: Message) -> None:
         text = decode_text(payload)
         if len(text) < 40 and means_no_reading(text):
             message.found = True
             return
-        records = [
-            (document, name, record)
-            for document in read_documents(text)
-            for name, record in self._records_in(document, message)
-        ]
+        records = [found for each in read_documents(text) for found in self._records_in(each, message)]
         limit_batch(len(records), "records")
         for document, name, record in records:
             self._record(document, name, record, message)
 
-    def _records_in(self, document: Any, message: Message) -> Iterator[tuple[str | None, Any]]:
-        """Each record, with the name that it is filed under, if any."""
+    def _records_in(self, document: Any, message: Message) -> Iterator[tuple[Any, str | None, Any]]:
+        """Each record, after the message around it and the name that it is filed under, if any."""
         path = self._records or ()
         keyed = path[-1:] == (NODE,)
         found = follow(document, path[:-1] if keyed else path)
         if found is ABSENT and type(document) is list:
+            limit_batch(len(document), "records")
             for item in document:  # an array of whole messages
                 yield from self._records_in(item, message)
         elif found is ABSENT or (keyed and type(found) is not dict):
@@ -71,7 +64,7 @@ class JsonFormat(Format):
                 many = type(items) is list and not self._is_record(items)
                 limit_batch(len(items) if many else 1, "records")
                 for record in items if many else [items]:
-                    yield name, record
+                    yield document, name, record
 
     def _is_record(self, items: list[Any]) -> bool:
         """Whether an array is one record, such as [time, value]."""

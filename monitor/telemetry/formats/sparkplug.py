@@ -34,6 +34,9 @@ class _Publisher:
     types: dict[str, int] = field(default_factory=dict)
     sensors: set[str] = field(default_factory=set)
 
+    def reset(self, born: bool) -> None:
+        self.born, self.aliases, self.types = born, {}, {}
+
 
 @dataclass(slots=True)
 class _Edge:
@@ -84,13 +87,13 @@ class SparkplugFormat(Format):
         if kind == "NBIRTH":
             edge.session, edge.sequence = _session(body), None
             for each in edge.publishers.values():
-                each.born, each.aliases, each.types = False, {}, {}
+                each.reset(born=False)
         self._follow_sequence(edge, body, message)
         if kind == "DDEATH":
             self._bury([publisher], message)
         elif self._readings.match(message.topic) is not None:
             if "BIRTH" in kind:
-                publisher.born, publisher.aliases, publisher.types = True, {}, {}
+                publisher.reset(born=True)
             self._metrics(edge, publisher, body, message, "BIRTH" in kind)
 
     def _metrics(
@@ -113,16 +116,15 @@ class SparkplugFormat(Format):
                 target = self._target(owner, levels, name, message)
                 if target is None or not self.intake.watches(target):
                     continue
-                if not target.is_input:
-                    publisher.sensors.add(target.node)
                 if is_birth:
                     publisher.types[name] = metric.datatype
                     if outer.HasField("alias"):
                         publisher.aliases[outer.alias] = title
-                if target.node in self._dead and not target.is_input:
+                if not target.is_input:
+                    publisher.sensors.add(target.node)
                     if is_birth:
                         self._dead.discard(target.node)
-                    else:
+                    elif target.node in self._dead:
                         self._ask_rebirth(edge, message)
                 try:
                     value = wire.value_of(metric, metric.datatype or publisher.types.get(name, 0))
@@ -131,11 +133,11 @@ class SparkplugFormat(Format):
                         self._unborn(edge, message, str(error))
                     else:
                         message.refuse(PayloadError(error.reason, f"{quoted(name)}: {error}"))
-                    continue
-                self.intake.put(message, target, self._time(time), value, wire.quality_of(metric))
+                else:
+                    self.intake.put(message, target, self._time(time), value, wire.quality_of(metric))
         if is_birth and owner is not None and not message.found and message.error is None:
             names = listed([wire.name_of(metric) for metric in body.metrics])
-            cause = f"no metric {quoted(self.settings.value)}: the birth has {names}; set `value` to the right one"
+            cause = f"no metric {quoted(self.settings.value)}: the birth has {names}; see `value`"
             message.refuse(PayloadError("missing_field", cause))
 
     def _target(self, owner: Target | None, levels: list[str], name: str, message: Message) -> Target | None:
@@ -162,7 +164,7 @@ class SparkplugFormat(Format):
     def _bury(self, publishers: list[_Publisher], message: Message) -> None:
         for publisher in publishers:
             self._dead |= publisher.sensors
-            publisher.born, publisher.aliases, publisher.types = False, {}, {}
+            publisher.reset(born=False)
         named = self.names.find(message.name) if self.topic.has_node else None
         if named and not named.is_input and self.intake.watches(named):
             self._dead.add(named.node)

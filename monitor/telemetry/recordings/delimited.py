@@ -17,7 +17,6 @@ from monitor.telemetry.notices import Notices
 from monitor.telemetry.recordings.grid import Grid, Rows
 from monitor.telemetry.recordings.header import Labels
 from monitor.telemetry.recordings.stamps import TimeColumn
-from monitor.telemetry.settings import RecordingSettings
 from monitor.telemetry.values import Quality, read_value
 from monitor.text import quoted
 
@@ -31,14 +30,13 @@ class DelimitedReader:
         blocks: Iterator[str],
         labels: Labels,
         inputs: set[int],
-        settings: RecordingSettings,
         notices: Notices,
     ) -> None:
         self._rows = Rows(blocks, labels, notices)
         self._layout, self._labels, self._inputs, self._notices = self._rows.layout, labels, inputs, notices
-        self._times = TimeColumn(self._layout, settings, notices)
-        self._quality = Quality(settings.good, notices)
-        self._decimal: DecimalMark | None = settings.decimal
+        self._times = TimeColumn(self._layout, notices)
+        self._quality = Quality(self._layout.settings.good, notices)
+        self._decimal: DecimalMark | None = self._layout.settings.decimal
         self._row_channels = np.array(
             [target.channels[0] for target in self._layout.columns.values()], np.int64
         )
@@ -150,11 +148,8 @@ class DelimitedReader:
                 if not self._last_cells:
                     raise
             else:
-                if len(samples.value):
-                    cause = (
-                        f"if the file was cut short, its last cell, {quoted(grid.cells[-1])}, may be wrong"
-                    )
-                    self._notices.warn("cut", f"{place}: has no line end; {cause}")
+                cause = f"if the file was cut short, its last cell, {quoted(grid.cells[-1])}, may be wrong"
+                self._notices.warn("cut", f"{place}: has no line end; {cause}")
                 return samples
         self._notices.warn("cut", f"{place}: the last line is cut short, and is left out")
         return Samples(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0))

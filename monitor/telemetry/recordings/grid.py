@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Sequence
-from itertools import chain, repeat
+from itertools import chain
 from typing import NamedTuple
 
 from monitor.errors import InputError
@@ -16,6 +16,7 @@ from monitor.tables import (
     Row,
     find_separator,
     head_rows,
+    lines_in_row,
     split_rows,
     stated_separator,
 )
@@ -38,6 +39,9 @@ class Grid(NamedTuple):
     def column(self, position: int) -> list[str]:
         return self.cells[position :: self.width]
 
+    def row(self, position: int) -> list[str]:
+        return self.cells[position * self.width : (position + 1) * self.width]
+
 
 class Rows:
     """The table in a stream of text."""
@@ -49,7 +53,8 @@ class Rows:
         self._notices = notices
         self.separator, line, self.layout = _find_header(head, labels)
         self._width = len(self.layout.header)
-        self._line = line + 1 + sum(cell.count("\n") for cell in self.layout.header)
+        self._not_marks = bytes(code for code in range(256) if chr(code) not in (self.separator, "\n"))
+        self._line = line + lines_in_row(head.split("\n", line - 1)[-1], self.separator)
         self._blocks = chain(head.split("\n", self._line - 1)[self._line - 1 :], blocks)
 
     def __iter__(self) -> Iterator[Grid]:
@@ -77,19 +82,19 @@ class Rows:
         separator = self.separator
         if '"' in text:
             text = _unquoted(text, separator)
-        if separator == " " or '"' in text or "\0" in text or "#" in text[:1] or "\n#" in text:
+        if separator == " " or '"' in text or "\0" in text or not separator.isascii():
             return None
-        lines = text.split("\n")
-        widths = set(map(str.count, lines, repeat(separator)))
-        if widths == {self._width} and text.count(separator + "\n") + text.endswith(separator) == len(lines):
-            width = self._width + 1
-        elif widths == {self._width - 1}:
-            width = self._width
-        else:
+        if "#" in text and (text.startswith("#") or "\n#" in text):
             return None
-        return Grid(
-            text.replace("\n", separator).split(separator), width, range(self._line, self._line + len(lines))
-        )
+        outline = text.encode(errors="replace").translate(None, self._not_marks) + b"\n"
+        width = outline.index(b"\n") + 1
+        count = len(outline) // width
+        if outline != outline[:width] * count or width not in (self._width, self._width + 1):
+            return None
+        cells = text.replace("\n", separator).split(separator)
+        if width > self._width and any(cells[self._width :: width]):
+            return None  # more than a separator at the end of each line
+        return Grid(cells, width, range(self._line, self._line + count))
 
     def _untidy(self, text: str, unended: bool = False) -> tuple[Grid, str]:
         """The rows, and the lines from one whose quote is still open."""
@@ -160,9 +165,9 @@ def _find_header(head: str, labels: Labels) -> tuple[str, int, Layout]:
         for row in _candidates(head, separator):
             try:
                 layout = labels.layout(row.cells)
-            except RepeatedColumnError as error:
-                raise InputError(f"line {row.line}: {error}") from None
-            except InputError:
+            except InputError as error:
+                if isinstance(error, RepeatedColumnError) and best is None:
+                    raise InputError(f"line {row.line}: {error}") from None
                 continue
             score = len(layout.columns) or len(row.cells)
             if best is None or score > best[0]:

@@ -59,12 +59,14 @@ _NOTE = re.compile(r" ?(?:\(([^()]*)\)|\[([^\d\[][^\[\]]*)\])$")
 class Layout(NamedTuple):
     """Positions of columns. A wide file has `columns`; a long one has `node` and `value`."""
 
+    settings: RecordingSettings
+    """Those that hold for this file."""
     header: tuple[str, ...]
     time: int
     date: int | None
     """Where the day has a column of its own."""
     unit: TimeUnit | None
-    """As the time column's name states it."""
+    """As the settings state it, or else the time column's name."""
     columns: dict[int, Target]
     node: int | None
     value: int | None
@@ -75,7 +77,7 @@ class Labels:
     """Matches a file's names to channels: exactly if it can, else without regard to case or a unit."""
 
     def __init__(self, channels: Channels, settings: RecordingSettings) -> None:
-        self._settings = settings
+        self._settings, self._names = settings, list(channels.names)
         known = targets(channels)
         self.unknown = [str(name) for name in settings.columns.values() if str(name) not in known]
         """What `columns` maps to, but is not configured."""
@@ -102,43 +104,56 @@ class Labels:
 
     def layout(self, header: Sequence[str], *, lists: bool = False) -> Layout:
         """The meaning of a header, or why it is none. With `lists`, a cell can hold several outputs."""
-        settings = self._settings
-        found = {position: match for position, label in enumerate(header) if (match := self.find(label))}
-        others = [position for position in range(len(header)) if found.get(position, (9,))[0] > 1]
-        words = {position: _word(header[position]) for position in others}
+        try:
+            return self._layout(header, self._settings, lists)
+        except InputError:
+            # A file that linkmon wrote can be read whatever [recording] says of the user's own.
+            own = list(header[1:]) == ["node", "value"] or all(map(self.find, header[1:]))
+            if header and header[0] == "time" and own:
+                return self._layout(header, RecordingSettings(), lists)
+            raise
 
-        def column(key: str, usual: Sequence[str]) -> int | None:
-            if (label := getattr(settings, key)) is not None:
-                alike = [at for at, cell in enumerate(header) if _fold(cell) == _fold(label)]
-                return header.index(label) if label in header else alike[0] if alike else None
-            ranked = [(usual.index(word), at) for at, (word, _) in words.items() if word in usual]
+    def _layout(self, header: Sequence[str], settings: RecordingSettings, lists: bool) -> Layout:
+        found = {position: match for position, label in enumerate(header) if (match := self.find(label))}
+        words = {
+            at: _word(label)[0] for at, label in enumerate(header) if at not in found or found[at][0] > 1
+        }
+
+        def column(label: str | None, usual: Sequence[str]) -> int | None:
+            if label is None:
+                ranked = [(usual.index(word), at) for at, word in words.items() if word in usual]
+            else:
+                ranked = [
+                    (cell != label, at) for at, cell in enumerate(header) if _fold(cell) == _fold(label)
+                ]
             return min(ranked)[1] if ranked else None
 
-        time = column("time", (*_TIME, *_DATE))
-        if time is None and "time" in header and (settings.time is None or header[0] == "time"):
-            time = header.index("time")  # linkmon's own files need no mapping, and a node may be named time
-        if time is None and settings.time is None and header and not header[0] and found:
-            time = 0  # the index of a data frame
+        time = column(settings.time, (*_TIME, *_DATE))
+        if time is None and settings.time is None and found and header[0] in ("", "time"):
+            time = 0  # the index of a data frame, or a network with a node named time
         if time is None:
             wanted = "time" if settings.time is None else quoted(settings.time)
             raise InputError(f"no {wanted} column among {listed(list(header))}; name it in [recording] time")
         found.pop(time, None)
-        dates = [at for at, (word, _) in words.items() if word in _DATE and at != time]
-        node, value, quality = column("node", _NODE), column("value", _VALUE), column("quality", ())
-        if list(header) == ["time", "node", "value"]:
-            node, value = 1, 2
+        date = next((at for at, word in words.items() if word in _DATE and at != time), None)
+        node, value = column(settings.node, _NODE), column(settings.value, _VALUE)
+        quality = column(settings.quality, ())
         if settings.quality is not None and quality is None and not lists:
             raise InputError(f"no column {quoted(settings.quality)}, which [recording] quality names")
-        columns = {}
-        if node is None or value is None:
-            columns, node, value = _best(header, found, lists), None, None
-            if not columns:
-                raise InputError(
-                    f"none of the columns {listed(list(header))} is a configured sensor, nor are there"
-                    " columns node and value; map them in [recording] columns"
-                )
-        unit = _word(header[time])[1]
-        return Layout(tuple(header), time, dates[0] if dates else None, unit, columns, node, value, quality)
+        if list(header) == ["time", "node", "value"] and settings.node is settings.value is None:
+            node, value, found = 1, 2, {}
+        if settings.node is not None and None not in (node, value):
+            found = {}
+        columns = _best(header, found, lists)
+        if columns:
+            node = value = None
+        elif node is None or value is None:
+            raise InputError(
+                f"the columns {listed(list(header))} have none of {listed(self._names)}, nor node and value;"
+                " map them in [recording] columns"
+            )
+        unit = settings.time_unit or _word(header[time])[1]
+        return Layout(settings, tuple(header), time, date, unit, columns, node, value, quality)
 
 
 class RepeatedColumnError(InputError):

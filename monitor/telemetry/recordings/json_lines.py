@@ -26,7 +26,7 @@ class JsonLinesReader:
     def __init__(
         self, blocks: Iterator[str], labels: Labels, settings: RecordingSettings, notices: Notices
     ) -> None:
-        self._blocks, self._labels, self._notices, self._unit = blocks, labels, notices, settings.time_unit
+        self._blocks, self._labels, self._notices = blocks, labels, notices
         self._intake = Intake(settings, notices, Buffer())
         self._layouts: dict[tuple[str, ...], Layout | None] = {}
         self._first_fault: str | None = None
@@ -53,15 +53,13 @@ class JsonLinesReader:
                 return
             for line in block.removesuffix("\n").split("\n"):
                 number += 1
-                if not line.strip("\0\x1a \t") or line.startswith(("#", "```")):
+                if not line.strip("\0\x1a \t") or line.startswith(("#", "//", "```")):
                     continue
                 try:
                     records = read_documents(line)
                 except PayloadError as error:
                     if block.endswith("\n") or not self._understood:
-                        raise InputError(
-                            f"line {number}: {error}; each line must be one whole object"
-                        ) from None
+                        raise InputError(f"line {number}: {error}; each line must be one object") from None
                     self._notices.warn("cut", f"line {number}: the last line is cut short, and is left out")
                     return
                 for record in records:
@@ -95,7 +93,7 @@ class JsonLinesReader:
         time = cells[layout.time]
         if layout.date is not None and type(time) is str and ":" in time[:3]:
             time = f"{cells[layout.date]} {time}"
-        self._intake.times.unit = self._unit or layout.unit
+        self._intake.times.unit = layout.unit
         quality = None if layout.quality is None else cells[layout.quality]
         for target, value in readings:
             self._intake.put(message, target, time, value, quality)

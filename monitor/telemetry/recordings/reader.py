@@ -16,10 +16,11 @@ from monitor.telemetry.notices import Notices, listed
 from monitor.telemetry.recordings.delimited import DelimitedReader
 from monitor.telemetry.recordings.header import Labels
 from monitor.telemetry.recordings.json_lines import JsonLinesReader
+from monitor.telemetry.recordings.order import in_time_order
 from monitor.telemetry.settings import RecordingSettings
 from monitor.text import file_name, read_blocks
 
-_JSON = re.compile(r"(?:\s*+(?:#|```).*+\n)*+\s*+(?:\[\s*+)?\{")
+_JSON = re.compile(r"(?:\s*+(?:#|//|```).*+\n)*+\s*+(?:\[\s*+)?\{")
 
 
 def read_recording(
@@ -27,7 +28,8 @@ def read_recording(
 ) -> Iterator[Samples]:
     """The samples of a file, or of standard input for `-`, in batches and in the file's order.
 
-    `progress` is told how many bytes of the file have been consumed.
+    A file that runs newest first, or sensor by sensor, is sorted by time. `progress` is told how many
+    bytes of the file have been consumed.
     """
     name = file_name(path)
     blocks = read_blocks(path, settings.encoding, progress)
@@ -51,7 +53,7 @@ def _read(
     if _JSON.match(first):
         reader = JsonLinesReader(blocks, labels, settings, notices)
     else:
-        reader = DelimitedReader(blocks, labels, set(channels.of_input.values()), settings, notices)
+        reader = DelimitedReader(blocks, labels, set(channels.of_input.values()), notices)
     names = np.array(channels.names, dtype=object)
     absent, heard = np.zeros((2, len(names)), np.bool_)
     if reader.columns is not None:
@@ -61,11 +63,12 @@ def _read(
                 "absent", f"has no column for {listed(names[absent].tolist())}; see [recording] columns"
             )
     coarse = CoarseWatch(channels.names, notices.place)
-    for samples in reader:
-        if len(samples.value):
-            heard[samples.channel] = True
-            coarse.see(samples)
-            yield samples
+    batches = (samples for samples in reader if len(samples.value))
+    may_be_grouped = reader.columns is None and len(names) > 1
+    for samples in in_time_order(batches, notices.place, may_be_grouped):
+        heard[samples.channel] = True
+        coarse.see(samples)
+        yield samples
     if silent := names[~heard & ~absent].tolist():
         others = (
             f"; it names {listed(sorted(reader.strangers))}: see [recording] columns"

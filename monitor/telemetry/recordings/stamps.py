@@ -15,9 +15,8 @@ from monitor.telemetry.intake import SET_DECIMAL
 from monitor.telemetry.notices import Notices
 from monitor.telemetry.recordings.grid import Grid
 from monitor.telemetry.recordings.header import Layout, stated_unit
-from monitor.telemetry.settings import RecordingSettings
 from monitor.telemetry.times import OutOfRangeError, TimeReader
-from monitor.telemetry.unix import FARTHEST
+from monitor.telemetry.unix import FARTHEST, is_plain
 from monitor.text import quoted
 
 _FOOTER = 50
@@ -28,11 +27,10 @@ _SERIAL_DAYS = (36_526, 73_051)
 
 
 class TimeColumn:
-    def __init__(self, layout: Layout, settings: RecordingSettings, notices: Notices) -> None:
+    def __init__(self, layout: Layout, notices: Notices) -> None:
         self._layout, self._notices = layout, notices
-        unit = settings.time_unit or layout.unit
-        self._reader = TimeReader(notices, unit, settings.timezone, settings.date_order)
-        self.decimal: DecimalMark | None = settings.decimal
+        self._reader = TimeReader(notices, layout.unit, layout.settings.timezone, layout.settings.date_order)
+        self.decimal: DecimalMark | None = None
         """The decimal mark, once the times have shown it."""
         self._started = False
         self._footer: list[str] = []
@@ -79,7 +77,8 @@ class TimeColumn:
         text = "\n".join(cells)
         if not text.isascii() or ("." if decimal == "," else ",") in text or text.count("\n") >= len(cells):
             return None
-        return self._reader.read_plain(text.replace(",", ".").replace("\n", ",").encode())
+        plain = text.replace(",", ".").replace("\n", ",").encode()
+        return self._reader.read_plain(plain) if self._reader.is_decimal and is_plain(plain) else None
 
     def _each(
         self, grid: Grid, cells: list[str], decimal: DecimalMark | None, times: Ints, timed: Bools
@@ -118,7 +117,7 @@ class TimeColumn:
             self._reader.wild(wild[0][1])
 
     def _untimed(self, grid: Grid, row: int) -> None:
-        if not all(map(means_no_reading, grid.cells[row * grid.width : (row + 1) * grid.width])):
+        if not all(map(means_no_reading, grid.row(row))):
             self._notices.warn("untimed", f"line {grid.lines[row]}: has no time; such rows are left out")
 
     def _not_data(self, grid: Grid, row: int, cell: str, error: InputError, after_data: bool) -> None:
@@ -127,10 +126,11 @@ class TimeColumn:
         cause = f"line {grid.lines[row]}, column {quoted(header)}: {error}{mend}"
         if re.match(r"\s*[-+]?\d+[-/.,:]\d", cell):
             raise InputError(cause)  # it is meant as a time
-        repeats_header = cell.strip().lstrip("#% ") == header
+        texts = [text.strip() for text in grid.row(row)[: len(self._layout.header)]]
+        repeats_header = [texts[0].lstrip("#% "), *texts[1:]] == list(self._layout.header)
         # Rows of units or other remarks under the header have no readings either.
         positions = self._layout.columns or [self._layout.value or 0]
-        texts = [cell, *(grid.cells[row * grid.width + position] for position in positions)]
+        texts = [cell, *(texts[position] for position in positions)]
         gives_units = not after_data and not any(re.match(r"\s*[-+]?\.?\d", text) for text in texts)
         if gives_units and not repeats_header:
             self._reader.unit = self._reader.unit or stated_unit(cell)

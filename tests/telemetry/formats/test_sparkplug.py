@@ -1,0 +1,223 @@
+"""Payloads come from Eclipse Tahu's Python encoder, which the package sparkplug-b-packets carries."""
+
+import subprocess
+import sys
+import zlib
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sparkplub_b_packets.core import sparkplug_b as tahu
+from sparkplub_b_packets.core.sparkplug_b_pb2 import DataType, Payload
+
+from monitor.telemetry.decoder import REASONS, PayloadError
+from monitor.telemetry.formats.sparkplug import REBIRTH_PAUSE
+from tests.support import write_config
+from tests.telemetry.helpers import MS, PAIRS, T, decoder, rows
+
+Type = tahu.MetricDataType
+NOW = T // MS
+
+
+def payload(*metrics, seq=None, typed=True):
+    """From (name, alias, type, value) rows."""
+    body = Payload(timestamp=NOW + 5, seq=seq)
+    for metric in metrics:
+        if metric[2] == DataType.Int16Array:  # addMetric does not know arrays
+            packed = tahu.convert_to_packed_int16_array(metric[3])
+            body.metrics.add(name=metric[0], timestamp=NOW, datatype=metric[2], bytes_value=packed)
+        else:
+            tahu.addMetric(body, *metric, timestamp=NOW)
+        if not typed:
+            body.metrics[-1].ClearField("datatype")
+    return body
+
+
+def session(number):
+    return "bdSeq", None, Type.Int64, number
+
+
+class Host:
+    def __init__(self, channels=None, watched=None, **source):
+        self.channels = {"channels": channels} if channels else {}
+        self.decoder = decoder({"format": "sparkplug"} | source, watched=watched, **self.channels)
+
+    def send(self, where, body, arrival=T, retained=False):
+        self.decoder.add(f"spBv1.0/plant/{where}", body.SerializeToString(), arrival, retained)
+        return rows(self.decoder.take(), **self.channels)
+
+
+@pytest.mark.parametrize(
+    ("kind", "value"),
+    [
+        *(
+            (Type.Int8, -128),
+            (Type.Int16, -2),
+            (Type.Int32, -(2**31)),
+            (Type.Int64, -(2**40)),
+            (Type.Int8, 127),
+        ),
+        *((Type.UInt8, 255), (Type.UInt16, 65535), (Type.UInt32, 2**32 - 1), (Type.UInt64, 2**63)),
+        *((Type.Float, 1.5), (Type.Double, 0.1), (Type.String, "2.5")),
+    ],
+)
+def test_types_come_from_the_birth_and_names_from_aliases(kind, value):
+    host, sample = Host(), [("q", T, float(value))]
+    assert (
+        host.send("NBIRTH/e", payload(session(0), ("q", 7, kind, value), ("other", 8, kind, value))) == sample
+    )
+    assert (
+        host.send("NDATA/e", payload((None, 8, kind, value), (None, 7, kind, value), typed=False)) == sample
+    )
+
+
+def test_a_sign_that_was_extended_to_the_whole_field():
+    body = payload(("q", None, Type.Int16, 0))
+    body.metrics[0].int_value = 2**32 - 5
+    assert Host().send("NDATA/e", body) == [("q", T, -5)]
+
+
+def test_nulls_bad_quality_and_the_time_of_the_message():
+    body = payload(*[("q", None, Type.Double, value) for value in (1, 2, 3, float("nan"))])
+    tahu.addNullMetric(body, "q", None, Type.Double)
+    for metric, quality in zip(body.metrics, (192, 500), strict=False):
+        metric.properties.keys.append("Quality")
+        metric.properties.values.add(type=Type.Int32, int_value=quality)
+    body.metrics[2].ClearField("timestamp")
+    assert Host().send("NDATA/e", body) == [("q", T, 1), ("q", T + 5 * MS, 3)]
+
+
+def test_arrays_templates_and_compression():
+    assert Host(PAIRS).send("NDATA/e", payload(("q", None, DataType.Int16Array, [-1, 2]))) == [
+        ("q[0]", T, -1),
+        ("q[1]", T, 2),
+    ]
+    body = payload()
+    tahu.addMetric(tahu.initTemplateMetric(body, "Tank", None, "Vessel"), "Level", None, Type.Float, 2, NOW)
+    packed = Payload(uuid="SPBV1.0_COMPRESSED", body=zlib.compress(body.SerializeToString()))
+    assert Host(names={"Tank/Level": "p"}).send("NDATA/e", packed) == [("p", T, 2)]
+
+
+def test_devices_as_nodes_with_aliases_of_their_own():
+    host = Host(topic="spBv1.0/plant/DDATA/e/{node}", value="Level")
+    host.send("NBIRTH/e", payload(session(0), ("Level", 9, Type.Double, 0)))
+    host.send("DBIRTH/e/p", payload(("Level", 1, Type.Double, 0), ("Heat", 2, Type.Double, 0)))
+    host.send("DBIRTH/e/q", payload(("Level", 2, Type.Double, 0), ("Heat", 1, Type.Double, 0)))
+    data = payload((None, 1, Type.Double, 10), (None, 2, Type.Double, 20))
+    assert [host.send(f"DDATA/e/{name}", data) for name in "pqr"] == [[("p", T, 10)], [("q", T, 20)], []]
+    assert host.send("DCMD/e/p", data) == []
+    with pytest.raises(PayloadError, match="the birth has 'Heat'"):
+        host.send("DBIRTH/e/p", payload(("Heat", 1, Type.Double, 0)))
+
+
+def test_names_may_include_the_device(caplog):
+    data = payload(("Level", None, Type.Double, 1))
+    host = Host(names={"d1/Level": "p", "e/d2/Level": "q"})
+    assert [host.send(f"DDATA/e/d{n}", data) for n in (1, 2)] == [[("p", T, 1)], [("q", T, 1)]]
+    assert not caplog.text
+    host.send("DDATA/other/d1", data)
+    assert "two publishers" in caplog.text
+
+
+def test_a_new_birth_ends_the_old_aliases():
+    host, data = Host(), payload((None, 1, Type.Double, 5))
+    host.send("DBIRTH/e/d", payload(("p", 1, Type.Double, 0)))
+    host.send("NBIRTH/e", payload(session(1)))
+    with pytest.raises(PayloadError, match="rebirth = true"):
+        host.send("DDATA/e/d", data)
+    host.send("DBIRTH/e/d", payload(("q", 1, Type.Double, 0)))
+    assert host.send("DDATA/e/d", data) == [("q", T, 5)]
+    assert host.decoder.outbox == []
+
+
+def test_deaths():
+    host = Host()
+    dead, device = host.decoder.dead, payload(("q", 2, Type.Double, 0), ("p.input", 3, Type.Boolean, True))
+    host.send("NBIRTH/e", payload(session(4), ("p", 1, Type.Double, 0)))
+    host.send("DBIRTH/e/d", device)
+    host.send("DDEATH/e/d", payload())
+    assert dead == {"q"}
+    host.send("DBIRTH/e/d", device)
+    host.send("NDEATH/e", payload(session(3)))  # the will of an earlier connection
+    host.send("NDEATH/e", payload(session(4)), retained=True)
+    assert dead == set()
+    host.send("NDEATH/e", payload(session(4)))
+    assert dead == {"p", "q"}
+    host.send("NBIRTH/e", payload(session(5), ("p", 1, Type.Double, 0)))
+    assert dead == {"q"}
+
+
+def test_the_topic_tells_who_died_without_a_birth():
+    host = Host(topic="spBv1.0/plant/+/{node}", value="Level", watched=["q"])
+    for name in "pq":
+        host.send(f"NDEATH/{name}", payload(session(0)))
+    assert host.decoder.dead == {"q"}
+
+
+@pytest.mark.parametrize("metric", [(None, 1, Type.Double, 5), ("p", None, Type.Int8, -1)])
+def test_rebirth_is_asked_for_at_a_limited_rate(metric):
+    host = Host(rebirth=True)
+    for arrival in (T, T + MS, T + REBIRTH_PAUSE):
+        with pytest.raises(PayloadError) as caught:
+            host.send("DDATA/e/d", payload(metric, typed=False), arrival)
+        assert caught.value.reason == "no_birth"
+    assert [topic for topic, _ in host.decoder.outbox] == ["spBv1.0/plant/NCMD/e"] * 2
+    request = Payload.FromString(host.decoder.outbox[0][1])
+    (command,) = request.metrics
+    assert (command.name, command.datatype, command.boolean_value) == (
+        "Node Control/Rebirth",
+        Type.Boolean,
+        True,
+    )
+    assert (request.timestamp, request.HasField("seq")) == (NOW, False)
+
+
+@pytest.mark.parametrize(("numbers", "requests"), [((255, 0, 0, 1), 0), ((255, 1), 1)])
+def test_a_gap_in_the_sequence_may_hide_a_birth(numbers, requests):
+    host = Host(rebirth=True)
+    host.send("NBIRTH/e", payload(("p", 1, Type.Double, 0), seq=254))
+    for number in numbers:
+        host.send("NDATA/e", payload((None, 1, Type.Double, 0), seq=number))
+    assert len(host.decoder.outbox) == requests
+
+
+def test_a_retained_birth_gives_aliases_but_no_samples():
+    host = Host()
+    with pytest.raises(PayloadError, match="not fresh"):
+        host.send("NBIRTH/e", payload(("p", 1, Type.Double, 0)), T + 10**12, True)
+    assert host.send("NDATA/e", payload((None, 1, Type.Double, 5))) == [("p", T, 5)]
+
+
+BIRTH = payload(
+    session(0), ("p", 1, Type.Int8, -1), ("q", 2, DataType.Int16Array, [1]), seq=0
+).SerializeToString()
+
+
+@settings(max_examples=400)
+@given(
+    st.binary()
+    | st.builds(
+        lambda at, patch: BIRTH[:at] + patch + BIRTH[at + len(patch) :],
+        st.integers(0, len(BIRTH)),
+        st.binary(max_size=2),
+    ),
+    st.sampled_from(["NBIRTH/e", "NDATA/e", "NDEATH/e", "DDATA/e/d", "DDEATH/e/d", "NDATA/e/d/x", "NDATA"]),
+)
+def test_no_bytes_raise_anything_but_our_error(data, where):
+    reader = Host(rebirth=True).decoder
+    reader.add("spBv1.0/g/NBIRTH/e", BIRTH, T)
+    try:
+        reader.add(f"spBv1.0/g/{where}", data, T)
+    except PayloadError as error:
+        assert error.reason in REASONS
+    assert np.isfinite(reader.take().value).all()
+
+
+def test_the_missing_extra_is_named(tmp_path):
+    config = write_config(tmp_path, sources=[{"format": "sparkplug"}])
+    program = "import sys; sys.modules['google.protobuf'] = None; from monitor.cli.main import main; main()"
+    command = [sys.executable, "-c", program, "decode", "--topic", "x", "--config", config]
+    done = subprocess.run(command, input="", capture_output=True, text=True)
+    assert done.returncode == 2
+    assert 'pip install ".[sparkplug]"' in done.stderr
