@@ -41,26 +41,8 @@ def test_the_decimal_mark_decides(text, decimal, value):
 @pytest.mark.parametrize(
     "text",
     [
-        *[
-            "NaN",
-            "-nan(ind)",
-            "inf",
-            "-Infinity",
-            "1e999",
-            "null",
-            "None",
-            "N/A",
-            "NA",
-            "-",
-            "--",
-            "?",
-            "#N/A",
-            "#DIV/0!",
-            "#WERT!",
-            "1.#INF",
-        ],
-        "",
-        " ",
+        *("NaN", "-nan(ind)", "inf", "-Infinity", "1e999", "1.#INF", "null", "None", "N/A", "NA"),
+        *("-", "--", "?", "#N/A", "#DIV/0!", "#WERT!", "", " "),
     ],
 )
 def test_no_reading(text):

@@ -31,12 +31,18 @@ class Message:
     """From the topic; empty if that has none."""
     arrival_ns: int | None = None
     retained: bool = False
+    size: int = 0
     found: bool = False
     """Whether it held what the source looks for, be that "no reading"."""
     stranger: str | None = None
     """The first name in it that is not one of ours."""
     error: PayloadError | None = None
     """The first fault. A fault in one record does not cost the others."""
+
+    def count(self, number: int, things: str) -> None:
+        """Hold the parts of a message to the limit together, however they are nested."""
+        self.size += number
+        limit_batch(self.size, things)
 
     def refuse(self, error: PayloadError) -> None:
         """Keep the first fault, but any other in preference to a missing field, which is often harmless."""
@@ -91,7 +97,7 @@ class Intake:
     def _batch(
         self, message: Message, target: Target, times: list[Any], values: Any, quality: Any
     ) -> list[tuple[int, list[tuple[int, float]]]]:
-        limit_batch(len(times), "times")
+        message.count(len(times), "or more times")
         if values is None:
             return []
         marks = quality if type(quality) is list else [quality] * len(times)

@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator, Mapping
 from typing import NamedTuple
 
 from monitor.samples import Channels
+from monitor.telemetry.refusals import MAX_NAME
 from monitor.telemetry.topics import NODE
 
 
@@ -46,7 +47,8 @@ class Names:
         self._composed = {_compose(name): target for name, target in self._targets.items()}
 
     def find(self, name: str) -> Target | None:
-        return self._targets.get(name) or self._composed.get(_compose(name))
+        found = self._targets.get(name)
+        return found if found or len(name) > MAX_NAME else self._composed.get(_compose(name))
 
     def of(self, nodes: Collection[str] | None) -> Iterator[str]:
         """The names that feed these nodes, or any."""

@@ -12,6 +12,8 @@ MAX_DEPTH = 64
 """Levels of nesting in JSON."""
 MAX_BATCH = 100_000
 """Records in a message, and times in a batch."""
+MAX_NAME = 1024
+"""Characters in a name that is put together from parts, or compared loosely."""
 
 REASONS = (
     "malformed",

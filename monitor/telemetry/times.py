@@ -22,6 +22,7 @@ from monitor.text import quoted
 TimeUnit = Literal["s", "ms", "us", "ns", "min", "h", "excel"]
 
 _DAY = 86_400 * NS
+_LONGEST = 120
 _STRETCH = 2**15
 """Bytes converted at once: few enough for the working arrays to stay in the cache."""
 _MULTIPLES = {"min": 60, "h": 3600}
@@ -53,6 +54,8 @@ class TimeReader:
         self, text: str, decimal: DecimalMark | None = None, arrival_ns: int | None = None
     ) -> int | None:
         """Nanoseconds since 1970, or since the origin of a small time; None for "no reading"."""
+        if len(text) > _LONGEST:
+            raise InputError(f"{quoted(text)} is not a time")
         try:
             time = self._read(text.strip(), decimal, None if arrival_ns is None else arrival_ns // NS)
         except AmbiguousNumberError:
@@ -109,8 +112,6 @@ class TimeReader:
                 text = with_colons(text)
             else:
                 return None if plain is None else self._count(plain, now)
-        if len(text) > 100:
-            raise InputError("is not a time")
         key, within = (text, ""), 0
         if match := SECONDS.fullmatch(text):
             head, seconds, fraction, thousandths, tail = match.groups("")

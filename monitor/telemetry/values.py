@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from monitor.errors import InputError
 from monitor.numbers import DecimalMark, read_number
 from monitor.telemetry.notices import Notices
+from monitor.telemetry.refusals import MAX_NAME
 from monitor.text import quoted
 
 _SWITCH = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
@@ -48,7 +49,7 @@ class Quality:
     def is_good(self, mark: object) -> bool:
         if isinstance(mark, list | dict):
             raise InputError("the quality is not a single value; lengthen the path in `quality`")
-        word = "" if mark is None else str(mark).strip().lower()
+        word = "" if mark is None else str(mark)[:MAX_NAME].strip().lower()
         if not word or (
             word in _GOOD or word.startswith("good") if self._good is None else word in self._good
         ):

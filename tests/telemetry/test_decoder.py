@@ -162,6 +162,11 @@ def test_limits(payload):
     assert reader.pending == 1
 
 
+def test_the_batches_of_a_message_share_one_limit():
+    half = {"time": [1] * (MAX_BATCH // 2 + 1), "value": None}
+    assert reason(decoder(), "sensors/p", json.dumps([half, half]).encode(), T) == "too_large"
+
+
 def test_memory_does_not_grow_with_the_number_of_topics():
     reader = decoder({"topic": "+/{node}"})
     tracemalloc.start()

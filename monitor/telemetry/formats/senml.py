@@ -12,7 +12,7 @@ from monitor.telemetry.formats.base import Format
 from monitor.telemetry.intake import Intake, Message, Nanoseconds, stale
 from monitor.telemetry.names import Names, Target
 from monitor.telemetry.notices import listed
-from monitor.telemetry.refusals import PayloadError, limit_batch
+from monitor.telemetry.refusals import MAX_NAME, PayloadError, limit_batch
 from monitor.telemetry.settings import SourceSettings
 from monitor.telemetry.unix import FARTHEST, POWERS, power_by_size, scaled
 from monitor.telemetry.values import read_value
@@ -129,6 +129,8 @@ def _resolve(documents: list[Any]) -> list[_Record]:
             name = record.get("n", "")
             if not (isinstance(base["bn"], str) and isinstance(name, str | int)):
                 raise PayloadError("malformed", "not SenML: `bn` and `n` must be text")
+            if len(base["bn"]) > MAX_NAME:
+                raise PayloadError("too_large", f"`bn` is longer than the limit of {MAX_NAME} characters")
             if "v" in record or "vs" in record or "vb" in record:
                 records.append(_Record(f"{base['bn']}{name}", base | record))
             elif record and not record.keys() & _OTHER_LABELS:

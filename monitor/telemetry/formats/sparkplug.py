@@ -113,6 +113,7 @@ class SparkplugFormat(Format):
                     self._unborn(edge, message, "a metric has only an alias, from a birth that was not seen")
                 continue
             for metric, name, time in wire.members(outer, title, sent):
+                message.count(1, "or more metrics")
                 target = self._target(owner, levels, name, message)
                 if target is None or not self.intake.watches(target):
                     continue

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from monitor.errors import InputError
-from monitor.telemetry.refusals import PayloadError, inflate, limit_batch
+from monitor.telemetry.refusals import MAX_NAME, PayloadError, inflate, limit_batch
 
 try:
     from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
@@ -92,7 +92,7 @@ def members(metric: Any, name: str, time_ms: int | None) -> Iterator[tuple[Any, 
         yield metric, name, time_ms
     elif not metric.template_value.is_definition:
         for member in metric.template_value.metrics:
-            yield from members(member, f"{name[:1024]}/{name_of(member)}", time_ms)
+            yield from members(member, f"{name[:MAX_NAME]}/{name_of(member)}", time_ms)
 
 
 def value_of(metric: Any, datatype: int) -> Any:

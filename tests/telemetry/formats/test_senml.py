@@ -64,6 +64,7 @@ def test_an_offset_has_the_unit_of_its_base():
         (BT | {"n": "p", "v": 1, "bver": 11}, "version"),
         (BT | {"n": "p", "v": 1, "t": "soon"}, "time"),
         ({"time": 1, "value": 2}, "not SenML"),
+        (BT | {"bn": "x" * 2000, "v": 1}, "longer than the limit"),
         (5, "not SenML"),
     ],
 )
