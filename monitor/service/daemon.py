@@ -1,6 +1,6 @@
 """Joins the parts, and answers to signals and to systemd.
 
-broker → Subscriber → Intake → Backlog → Watcher → Ledger → View → HTTP
+broker → Subscriber → Intake → Backlog → Watcher → Announcer → View → HTTP
          (event loop)                    (engine's thread)       (event loop)
 """
 
@@ -21,11 +21,11 @@ from monitor import __version__
 from monitor.diagnosis.events import Event
 from monitor.errors import InputError, LinkmonError
 from monitor.service import systemd, web
+from monitor.service.announcer import Announcer
 from monitor.service.backlog import Backlog
 from monitor.service.instance import Instance
 from monitor.service.intake import Intake
 from monitor.service.keeper import Keeper
-from monitor.service.ledger import Ledger
 from monitor.service.settings import split_address
 from monitor.service.setup import Setup, prepare
 from monitor.service.view import View
@@ -61,8 +61,8 @@ class _Daemon:
             loop.call_soon_threadsafe(self._publish, event)
 
         keeper = Keeper(instance.state_file(config.state.directory), config.state)
-        ledger = Ledger(keeper, view, announce)
-        self._watcher = Watcher(setup, self._backlog, ledger, view, lambda: self._intake.dead)
+        announcer = Announcer(keeper, view, announce)
+        self._watcher = Watcher(setup, self._backlog, announcer, view, lambda: self._intake.dead)
         self._crash: asyncio.Future[None] = loop.create_future()
         log.info(
             "linkmon %s%s: links %d, sensors %d, open alarms %d",

@@ -14,6 +14,7 @@ import numpy as np
 
 from monitor.diagnosis.events import Event
 from monitor.network.graph import Network
+from monitor.network.reach import around
 
 _TIE = 1e-6
 """Probabilities this close, as a share of the larger, differ only by rounding."""
@@ -30,12 +31,7 @@ class Share:
 
     def surroundings(self, hops: int) -> set[str]:
         """The nodes within some hops, in any direction, of the ends of a link that touches the share."""
-        reached = set(self.nodes)
-        frontier = reached
-        for _ in range(hops + 1):
-            frontier = {other for node in frontier for other in _neighbours(self._network, node)} - reached
-            reached = reached | frontier
-        return {self._network.nodes[node] for node in reached}
+        return {self._network.nodes[node] for node in around(self._network, self.nodes, hops + 1)}
 
     def owns(self, event: Event) -> bool:
         """Whether this shard is the one to announce an event, as it now stands."""

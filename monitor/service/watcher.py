@@ -13,10 +13,11 @@ import numpy as np
 
 from monitor.diagnosis.events import Event
 from monitor.samples import Samples
+from monitor.service.announcer import Announcer
 from monitor.service.backlog import Backlog, Batch
 from monitor.service.coverage import Coverage
 from monitor.service.fence import Fence
-from monitor.service.ledger import Ledger
+from monitor.service.gaps import Gaps
 from monitor.service.setup import Setup
 from monitor.service.view import Excerpt, View
 
@@ -27,11 +28,11 @@ _STALLED = 300.0  # s; far beyond compiling on a slow machine
 
 class Watcher:
     def __init__(
-        self, setup: Setup, backlog: Backlog, ledger: Ledger, view: View, dead: Callable[[], Set[str]]
+        self, setup: Setup, backlog: Backlog, announcer: Announcer, view: View, dead: Callable[[], Set[str]]
     ) -> None:
-        self._backlog, self._ledger, self._view, self._dead = backlog, ledger, view, dead
-        self._fence = Fence(ledger.keeper.records.values())
-        self._dropped = Counter({"redelivered": 0})
+        self._backlog, self._announcer, self._view, self._dead = backlog, announcer, view, dead
+        self._fence = Fence(announcer.keeper.records.values())
+        self._dropped = Counter({"redelivered": 0, "gap": 0})
         """Here, and in engines that a reload has replaced."""
         self._running, self._beat = True, time.monotonic()
         self.ended: Future[None] = Future()
@@ -56,7 +57,7 @@ class Watcher:
     def _run(self) -> None:
         try:
             self._work()
-            self._ledger.keeper.close()
+            self._announcer.keeper.close()
         except BaseException as error:
             self.ended.set_exception(error)
         else:
@@ -76,7 +77,7 @@ class Watcher:
             self._beat = now = time.monotonic()
             if now >= due:
                 began = time.thread_time()
-                self._ledger.tend(self._setup.engine.clear)
+                self._announcer.tend(self._setup.engine.clear)
                 # A sensor is not silent for the time that its samples spend in the backlog.
                 self._assess(arrived if self._backlog else now)
                 due = time.monotonic() + max(_TICK, (time.thread_time() - began) / _TICK_SHARE)
@@ -85,7 +86,7 @@ class Watcher:
         engine, samples = self._setup.engine, self._fence.admit(batch.samples, batch.arrived)
         self._dropped["redelivered"] += len(batch.samples.channel) - len(samples.channel)
         if events := engine.feed(samples):
-            self._ledger.enter(events, engine.alarms, self._setup.share.owns, self._excerpt)
+            self._announcer.enter(events, engine.alarms, self._setup.share.owns, self._excerpt)
         self._view.samples += len(samples.channel)
 
     def _excerpt(self, event: Event) -> Excerpt:
@@ -96,7 +97,7 @@ class Watcher:
         return tuple(engine.channels.names[n] for n in used), samples._replace(channel=channel)
 
     def _switch(self, setup: Setup) -> None:
-        self._ledger.keeper.settings = setup.config.state
+        self._announcer.keeper.settings = setup.config.state
         if setup.engine is self._setup.engine:
             self._setup = setup
         else:
@@ -105,8 +106,9 @@ class Watcher:
 
     def _begin(self, setup: Setup) -> None:
         self._setup = setup
-        setup.engine.restore(self._ledger.alarms, self._ledger.keeper.next_id)
+        setup.engine.restore(self._announcer.alarms, self._announcer.keeper.next_id)
         self._coverage = Coverage(setup.engine, setup.share)
+        self._gaps = Gaps(setup.config.channels.outputs)
         self._assess(time.monotonic())
 
     def _assess(self, now: float) -> None:
@@ -114,6 +116,7 @@ class Watcher:
         health = self._coverage.assess(
             now, connected=view.connected, dead=self._dead(), silent_after=config.mqtt.silent_after
         )
+        self._dropped["gap"] += self._gaps.update(health)
         dropped = self._dropped.copy()
         dropped.update(health.dropped)
         view.dropped_at_engine = dropped

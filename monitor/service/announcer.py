@@ -15,7 +15,7 @@ from monitor.service.view import Excerpt, View
 log = logging.getLogger(__name__)
 
 
-class Ledger:
+class Announcer:
     """A shard keeps every alarm of its engine, as they shape the working graph, but shows only its own."""
 
     def __init__(self, keeper: Keeper, view: View, announce: Callable[[Event], None]) -> None:

@@ -3,8 +3,8 @@ from contextlib import closing
 import pytest
 
 from monitor.config import load_config
+from monitor.service.announcer import Announcer
 from monitor.service.keeper import Keeper
-from monitor.service.ledger import Ledger
 from monitor.service.store import Store
 from monitor.service.view import View
 from tests.service.rig import event
@@ -12,13 +12,13 @@ from tests.support import write_config
 
 
 class Desk:
-    """The ledger of a shard that owns the links into node 2."""
+    """The announcer of a shard that owns the links into node 2."""
 
     def __init__(self, folder):
         config = load_config(write_config(folder))
         self.view, self.told = View(config.network, config.channels), []
         self.keeper = Keeper(folder / "events.sqlite3", config.state)
-        self.ledger = Ledger(self.keeper, self.view, self.announce)
+        self.announcer = Announcer(self.keeper, self.view, self.announce)
 
     def announce(self, event):
         with closing(Store(self.keeper.path)) as store:
@@ -27,7 +27,9 @@ class Desk:
 
     def enter(self, event, *alarms):
         open_alarms = {alarm.id: alarm for alarm in alarms}
-        self.ledger.enter([event], open_alarms, lambda event: event.candidates[0].head == "2", lambda _: None)
+        self.announcer.enter(
+            [event], open_alarms, lambda event: event.candidates[0].head == "2", lambda _: None
+        )
 
     def close(self):
         self.keeper.close()
@@ -63,7 +65,7 @@ def test_a_revision_moves_an_alarm_between_shards(desk):
     desk.enter(ours, ours)
     assert (desk.told, desk.view.alarms) == ([ours], {1: ours})
     desk.enter(theirs, theirs)
-    assert (desk.told, desk.view.alarms, desk.ledger.alarms) == ([ours], {}, [theirs])
+    assert (desk.told, desk.view.alarms, desk.announcer.alarms) == ([ours], {}, [theirs])
 
 
 def test_a_repair_is_told_by_the_shard_that_told_the_failure(desk):
@@ -82,5 +84,9 @@ def test_a_restart_finds_hidden_alarms_and_alarms_changed_by_later_events(tmp_pa
         desk.enter(hidden, node, hidden)
         desk.enter(event(3, ("1", "4"), kind="link_restored"), rest, hidden)
     with closing(Desk(tmp_path)) as desk:
-        assert (desk.ledger.alarms, desk.view.alarms, desk.view.recent) == ([rest, hidden], {1: rest}, [node])
+        assert (desk.announcer.alarms, desk.view.alarms, desk.view.recent) == (
+            [rest, hidden],
+            {1: rest},
+            [node],
+        )
         assert (desk.view.event_counts, list(desk.view.event_times)) == ({}, ["node_failure"])
