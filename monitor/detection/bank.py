@@ -107,8 +107,19 @@ class Bank:
         """Nanoseconds by which a channel may trail another."""
         return int(self._allowance(channel, _LAG))
 
+    def longest_lags(self) -> Floats:
+        return self._allowance(slice(None), _LAG)
+
+    def newest(self) -> Ints:
+        """The time of each channel's latest sample, settled or, before any has, held."""
+        held = self._memory.times[np.arange(len(self.latest)), (self._channels["count"] - 1) % self._length]
+        return np.where(self._channels["settled"] > 0, self.latest, held)
+
     def silent(self) -> Bools:
         silent: Bools = self.clock - self._channels["heard"] > self._allowance(slice(None), PATIENCE)
+        # A channel whose period is not known yet may be a slow one.
+        unknown = self.period == 0
+        silent[unknown] = self.clock - self._channels["heard"][unknown] > _LAG * self.period.max(initial=0)
         return silent
 
     def _allowance(self, channels: int | slice, periods: int) -> Floats:

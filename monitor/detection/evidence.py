@@ -72,7 +72,7 @@ def log_evidence(triangles: Floats, prior: Prior) -> tuple[Floats, Ints]:
     count, size, _ = triangles.shape
     evidence, best = np.full((count, size - 1), -np.inf), np.zeros((count, size - 1), np.int64)
     scratch = np.empty((size + 1, size, len(prior.log_weights))), np.empty((4, len(prior.log_weights)))
-    _sum_over_prior(triangles, np.ascontiguousarray(prior.deviations.T), prior.log_weights, *scratch, evidence, best)
+    _sum_over_prior(np.ascontiguousarray(triangles), np.ascontiguousarray(prior.deviations.T), prior.log_weights, *scratch, evidence, best)
     return evidence, best
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Floats, Ints
-from monitor.detection.curves import log_masses, log_sum, point_weights, refinements
+from monitor.detection.curves import log_sum, point_weights, refinements
 from monitor.detection.evidence import jump_prior, jump_shapes, log_evidence
 from monitor.detection.glitches import burst_evidence, step_evidence
 from monitor.detection.habits import Habits
@@ -47,7 +47,7 @@ class JumpFit:
     def __init__(self, window: Window, habits: Habits, earliest: float, latest: float) -> None:
         self.window, self._seconds = window, window.block / NS
         slope = max(habits.slope * self._seconds, window.noise / len(window.x) ** 2)
-        largest = 16 * float(np.ptp(window.y))
+        largest = 16 * float(np.ptp(window.values))
         self._prior = jump_prior(slope, habits.rate * self._seconds, largest, window.highest)
         earliest, latest = earliest / self._seconds, latest / self._seconds
         taus = np.linspace(earliest, latest, max(_FEWEST_TIMES, int(latest - earliest) + 1))
@@ -63,23 +63,31 @@ class JumpFit:
         self._triangles: Floats = parts[1]
         self.evidence: Floats = parts[2]
         self._best: Ints = parts[3].astype(np.int64)
-        self.totals: Floats = log_sum(log_masses(self.times, self.evidence))
-        """The evidence for each order, integrated over the seconds of the range."""
         self.log_range = float(np.log(self.times[-1] - self.times[0]))
+        self.log_block = float(np.log(self._seconds))
 
     def _evaluate(self, taus: Floats) -> tuple[Floats, Floats, Floats]:
         window = self.window
-        after = window.x > taus.min() - window.width
-        shapes = jump_shapes(window.x[after] - taus[:, None], window.width, window.highest)
-        data = np.broadcast_to(window.data[:, None], (len(taus), len(window.data), 1))
-        triangles = np.linalg.qr(np.concatenate([window.whitener[:, after] @ shapes, data], axis=2), mode="r")
-        evidence, best = log_evidence(np.ascontiguousarray(triangles), self._prior)
-        return triangles, evidence, best.astype(float)
+        after = window.x > taus.min() - window.widths[-1]
+        offsets = window.x[after] - taus[:, None]
+        shapes = np.stack([jump_shapes(offsets, width, window.highest) for width in window.widths], axis=1)
+        data = np.broadcast_to(window.data[:, None], (*shapes.shape[:2], len(window.data), 1))
+        triangles = np.linalg.qr(np.concatenate([window.whitener[:, after] @ shapes, data], axis=3), mode="r")
+        evidence, point = (
+            result.reshape(*shapes.shape[:2], -1)
+            for result in log_evidence(triangles.reshape(-1, *triangles.shape[2:]), self._prior)
+        )
+        width = evidence.argmax(axis=1)
+        best = np.stack([width, np.take_along_axis(point, width[:, None], 1)[:, 0]], axis=-1)
+        return triangles, log_sum(evidence, axis=1) - np.log(len(window.widths)), best.astype(float)
 
     @property
     def span(self) -> float:
         """Seconds from the reference to the window's end."""
         return float(self.window.x[-1] * self._seconds)
+
+    def points_after(self, time: float) -> int:
+        return int(np.count_nonzero(self.window.x * self._seconds > time))
 
     @cached_property
     def glitch(self) -> Glitch:
@@ -92,7 +100,7 @@ class JumpFit:
         burst, start, end = burst_evidence(window.whitener, window.data, int(np.searchsorted(window.x, likeliest)))
         if step > burst:
             start, end = first, first + 1
-        evidence = float(np.logaddexp(step, burst) + np.log(self._seconds))
+        evidence = float(np.logaddexp(step, burst) + self.log_block)
         return Glitch(evidence, step > burst, window.time(start - 1), window.time(end - 1))
 
     def size(self, order: int, time: float, spread: float) -> Size:
@@ -102,10 +110,11 @@ class JumpFit:
         rows = np.flatnonzero(weights > 1e-3 * weights.max())
         weights, terms = weights[rows] / weights[rows].sum(), self.window.highest + 1 - order
         # The two sizes asked for are left all but free, and the higher terms get some slack.
-        deviations = self._prior.deviations[self._best[rows, order], :terms] * np.r_[[2.0] * (terms - 2), 30, 30]
+        width, point = self._best[rows, order].T
+        deviations = self._prior.deviations[point, :terms] * np.r_[[2.0] * (terms - 2), 30, 30]
         stacked = np.zeros((len(rows), 2 * terms, terms + 1))
-        stacked[:, :terms, :terms] = self._triangles[rows, :terms, :terms] * deviations[:, None]
-        stacked[:, :terms, terms] = self._triangles[rows, :terms, -1]
+        stacked[:, :terms, :terms] = self._triangles[rows, width, :terms, :terms] * deviations[:, None]
+        stacked[:, :terms, terms] = self._triangles[rows, width, :terms, -1]
         stacked[:, terms:, :terms] = np.eye(terms)
         corner = np.linalg.qr(stacked, mode="r")[:, terms - 2 : terms, terms - 2 :]
         units = deviations[:, :-3:-1] / self._seconds ** np.array([order, order + 1])

@@ -18,6 +18,7 @@ AFTER = 48
 FEWEST_BEFORE = 20
 FEWEST_AFTER = 2
 _MOST = 160
+_DURATIONS = 5
 _MISFIT = 3.0
 """A variance this many times that of the noise shows a transient too fast for the window."""
 _ABRUPT_FIDELITY = 1e-5
@@ -42,32 +43,22 @@ class Frame(NamedTuple):
     """The highest derivative that is fitted."""
     transition: float
     """The longest that the jump may take."""
-    duration: float = 0.0
-    """How long it is taken to last."""
 
 
 class Window(NamedTuple):
-    """Times `x` are in blocks from `reference`; `data` is `whitener @ y`."""
+    """Times `x` are in blocks from `reference`; `data` is `whitener @ values`."""
 
     reference: int
     block: int
     x: Floats
-    y: Floats
+    values: Floats
     whitener: Floats
     data: Floats
     noise: float
     """The standard deviation of one point, given all the others."""
-    blur: float
-    """The width in blocks over which a point averages."""
-    duration: float
+    widths: Floats
+    """The blocks over which a jump may be spread, by its own duration and by averaging."""
     highest: int
-    healthy: int
-    """How many points come before the jump for certain."""
-
-    @property
-    def width(self) -> float:
-        """One box with the variance of the averaging and the transition together."""
-        return float(np.hypot(self.blur, self.duration * NS / self.block))
 
     def time(self, point: int) -> int:
         return self.reference + round(self.x[point] * self.block)
@@ -107,10 +98,10 @@ def cut_window(
         rows = contrasts(x, degree, known[:kept])
     whitener = whiten(covariance * max(misfit, 1.0), rows)
     noise = float(1 / np.median(np.linalg.norm(whitener, axis=0)))
-    blur = float(np.sqrt(1 - 4.0**-height))
-    return Window(
-        frame.reference, block, x, y, whitener, whitener @ y, noise, blur, frame.duration, frame.highest, healthy
-    )
+    durations = np.linspace(0, frame.transition * NS / block, _DURATIONS if frame.transition else 1)
+    widths = np.sqrt(1 - 4.0**-height + durations**2)
+    values = trace.values[start : start + kept]
+    return Window(frame.reference, block, x, values, whitener, whitener @ y, noise, widths, frame.highest)
 
 
 def _beyond(x: Floats, y: Floats, known: Floats) -> Floats:

@@ -63,11 +63,15 @@ class Dynamics:
         return cls(_relative_degree(a, b, c), outputs, Matrices(a, b, c, gamma))
 
     @property
-    def gain(self) -> Floats:
-        """M = C A^(r−1) B Γ, shaped (output, output): what one hop does to a jump."""
+    def known_matrices(self) -> Matrices:
         if self.matrices is None:
             raise InputError("jump sizes need the matrices A, B and C")
-        A, B, C, Gamma = self.matrices
+        return self.matrices
+
+    @property
+    def gain(self) -> Floats:
+        """M = C A^(r−1) B Γ, shaped (output, output): what one hop does to a jump."""
+        A, B, C, Gamma = self.known_matrices
         gain: Floats = C @ np.linalg.matrix_power(A, self.relative_degree - 1) @ B @ Gamma
         return gain
 

@@ -8,8 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.arrays import Floats
-from monitor.errors import InputError
-from monitor.network.dynamics import Dynamics, Matrices
+from monitor.network.dynamics import Dynamics
 from monitor.network.graph import Network
 from monitor.network.reach import hops
 
@@ -56,7 +55,7 @@ def step_responses(
     Returns:
         For each order, a matrix shaped (output, input) for every node where it may differ from 0.
     """
-    A, B, C, Gamma = matrices_of(dynamics)
+    A, B, C, Gamma = dynamics.known_matrices
     coupling = B @ Gamma @ C
 
     def weight(link: int) -> float:
@@ -76,9 +75,3 @@ def step_responses(
         states = following
         responses.append({node: C @ state for node, state in states.items()})
     return responses
-
-
-def matrices_of(dynamics: Dynamics) -> Matrices:
-    if dynamics.matrices is None:
-        raise InputError("jump sizes need the matrices A, B and C")
-    return dynamics.matrices

@@ -1,0 +1,84 @@
+"""`linkmon replay`: the engine on a recording."""
+
+from __future__ import annotations
+
+import json
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from monitor.cli.options import DEFAULT_CONFIG, ConfigOption, JsonOption
+
+if TYPE_CHECKING:
+    from monitor.health import Health
+
+log = logging.getLogger(__name__)
+
+_LISTED = 10
+_BLIND = {
+    "never_heard": "had no samples",
+    "calibrating": "had too few samples to calibrate",
+    "silent": "had gone silent by the end",
+    "stuck": "were stuck at the end",
+    "clock": "ended on a clock that disagrees with the others",
+}
+
+
+def command(
+    file: Annotated[Path, typer.Argument(help="A recording, or - for standard input.")],
+    config: ConfigOption = DEFAULT_CONFIG,
+    as_json: JsonOption = False,
+) -> None:
+    """Find the failures in a recording. Touches no stored state."""
+    from monitor.config import load_config
+    from monitor.diagnosis.events import Event
+    from monitor.diagnosis.wording import describe
+    from monitor.telemetry.recordings import read_recording
+
+    settings = load_config(config)
+    engine = settings.engine()
+    seen: set[int] = set()
+
+    def show(events: list[Event]) -> None:
+        for event in events:
+            label = f"Event {event.id}" + (", revised" if event.id in seen else "")
+            sentence = describe(event, directed=settings.network.directed)
+            print(json.dumps(event.as_dict()) if as_json else f"{label}: {sentence}", flush=True)
+            seen.add(event.id)
+
+    with _progress(file) as advance:
+        for samples in read_recording(file, settings.channels, settings.recording, advance):
+            show(engine.feed(samples))
+    show(engine.flush())
+    _summarise(engine.health(), len(seen), len(engine.alarms))
+
+
+def _summarise(health: Health, events: int, alarms: int) -> None:
+    """No event means nothing unless the sensors were able to see one, so say where they were not."""
+    log.info("Samples: %s. Events: %d. Alarms still open: %d.", f"{sum(health.received.values()):,}", events, alarms)
+    for state, words in _BLIND.items():
+        names = [name for name, actual in health.sensors.items() if actual == state]
+        if names:
+            more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
+            log.warning("Sensors that %s: %s%s.", words, ", ".join(names[:_LISTED]), more)
+    if dropped := [f"{count:,} {reason}" for reason, count in health.dropped.items() if count]:
+        log.info("Samples left out: %s.", ", ".join(dropped))
+
+
+@contextmanager
+def _progress(file: Path) -> Iterator[Callable[[int], None] | None]:
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    # Where both streams are the terminal, events scroll above the bar.
+    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
+        task = bar.add_task("Replaying", total=file.stat().st_size if file.is_file() else None)
+        yield lambda done: bar.update(task, completed=done)

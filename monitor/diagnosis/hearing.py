@@ -1,0 +1,183 @@
+"""Gathers the fits of the channels around a trigger, as of one instant."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+
+import numpy as np
+
+from monitor.arrays import Floats
+from monitor.detection.bank import Notice
+from monitor.detection.fit import JumpFit
+from monitor.detection.habits import Habits, habits, value_and_slope
+from monitor.detection.history import History, Trace
+from monitor.detection.window import AFTER, BEFORE, FEWEST_BEFORE, Drive, Frame, cut_window
+from monitor.diagnosis.scene import Scene
+from monitor.diagnosis.witness import Moment, Witness
+from monitor.network.reach import hops
+from monitor.samples import NS
+
+_TRANSITION_BLOCKS = 16
+"""The most blocks that a gradual failure may fill, which leaves room to see what follows it."""
+_SKEW = 1.5
+"""Blocks by which another sensor's clock may be off."""
+_FINER_TRIES = 4
+_MOST_DRIVES = 2
+_OVERWHELMING = 1e4
+"""Evidence past which a longer window has nothing to add."""
+_STEP = 8.0
+"""An input has stepped when it changes this many times faster than it does nine times in ten."""
+_RESPONSE_BLOCKS = 6
+"""Blocks by which an actuator may trail its command."""
+
+
+class Hearing:
+    """The fits for one inquiry. A channel's most telling fit is kept from look to look.
+
+    Attributes:
+        reference: The instant, in nanoseconds, from which this inquiry's seconds count.
+        block: The block of the window that triggered, or one that suits a gradual failure.
+    """
+
+    def __init__(self, scene: Scene, trigger: Notice, owner: int) -> None:
+        self._scene, self._trigger, self._owner = scene, trigger, owner
+        self._period = int(scene.bank.period[trigger.channel])
+        self._transition = scene.settings.transition
+        self.reference = trigger.end
+        self.block = max(self._period << trigger.level, round(self._transition * NS / _TRANSITION_BLOCKS))
+        self.until = trigger.time
+        self.newest = trigger.time
+        """The newest sample that any fit has used."""
+        self._habits: dict[int, Habits] = {}
+        self._kept: dict[int, Witness] = {}
+
+    def needed(self, channel: int, until: int) -> int:
+        """How far a channel must have come for a look at `until`. A slow one is not waited for."""
+        period = int(self._scene.bank.period[channel])
+        return until - period if period > 2 * self._period else until
+
+    def _history(self, channel: int) -> History:
+        history = self._scene.bank.history(channel, self.needed(channel, self.until))
+        self.newest = max([self.newest, *history.received(1).times.tolist()])
+        return history
+
+    def locate(self) -> Witness | None:
+        """The triggering channel's fit over the whole window that triggered."""
+        half = self._transition / 2
+        earliest = (self._trigger.start - self.reference) / NS - half
+        return self._fit(self._trigger.channel, earliest, half + self._period / NS, self.block, None)
+
+    def hear(self, channel: int, moment: Moment, stepped: Collection[int] | None) -> Witness | None:
+        """A channel's fit around a moment. Measured inputs are allowed for, bar the `stepped` ones."""
+        kept = self._kept.get(channel) if stepped is not None else None
+        if kept and kept.weight > _OVERWHELMING and kept.fit.points_after(moment.time) >= AFTER // 3:
+            return kept
+        slack = _SKEW * max(self.block, int(self._scene.bank.period[channel])) / NS
+        block = max(self.block, (self.until - self.reference - moment.time * NS) / (1.25 * AFTER))
+        witness = self._fit(channel, moment.earliest - slack, moment.latest + slack, block, stepped)
+        if stepped is None:
+            return witness
+        # A longer window that the trend no longer fits says less than the one before.
+        if kept and kept.fit.points_after(moment.time) >= AFTER // 3:
+            witness = witness if witness and witness.weight > kept.weight else kept
+        if witness:
+            self._kept[channel] = witness
+        return witness
+
+    def _fit(
+        self, channel: int, earliest: float, latest: float, block: float, stepped: Collection[int] | None
+    ) -> Witness | None:
+        scene, history = self._scene, self._history(channel)
+        if not history.period:
+            return None
+        if channel not in self._habits:
+            self._habits[channel] = habits(history, self._at(earliest - self._transition / 2))
+        usual, top = self._habits[channel], self._height(history, block)
+        for height in range(top, max(top - _FINER_TRIES, -1), -1):
+            trace, known = self._clear_trace(channel, history, height, earliest, latest)
+            if len(trace.times) <= FEWEST_BEFORE + 1:
+                continue
+            # Right after another event, the search starts once there are enough healthy samples.
+            start = max(earliest, (trace.times[FEWEST_BEFORE + 1] - self.reference) / NS + self._transition / 2)
+            if start >= latest or (start > earliest and stepped is not None and height > top - 2 and height):
+                continue
+            frame = Frame(self.reference, start, latest, scene.highest, self._transition)
+            since = self._at(start) - (BEFORE + 2) * (history.period << height)
+            drives = [] if stepped is None else self._drives(scene.node_of(channel), since, stepped)
+            window = cut_window(trace, history.period, height, frame, usual.quantum, drives)
+            if window:
+                return Witness(channel, JumpFit(window, usual, start, latest), usual, scene.far, known)
+        return None
+
+    def _at(self, seconds: float) -> int:
+        return self.reference + round(seconds * NS)
+
+    @staticmethod
+    def _height(history: History, block: float) -> int:
+        return min(max(math.ceil(math.log2(block / history.period) - 0.25), 0), history.levels - 1)
+
+    def _clear_trace(
+        self, channel: int, history: History, height: int, earliest: float, latest: float
+    ) -> tuple[Trace, int | None]:
+        """The stretch around a moment that holds no other event, and the order of any at that moment."""
+        trace, block = history.level(height), history.period << height
+        first, last = self._at(earliest) - block, self._at(latest) + block
+        start, end, known = -(2**62), 2**62, None
+        for mark in self._scene.marks.on(channel, self._owner):
+            if mark.start <= last and first <= mark.end:
+                known = mark.order if known is None else min(known, mark.order)
+            elif mark.order < self._scene.far and mark.end < first:
+                start = max(start, mark.end + block)
+            elif mark.order < self._scene.far and mark.start < history.until:
+                end = min(end, mark.start - block)
+        times, values = trace.between(start, end)
+        measured = np.ones(len(times), dtype=bool)
+        for before, after in self._scene.marks.holes.get(channel, ()) if height else ():
+            if 2 * (after - before) > block:
+                measured &= (times + block // 2 <= before) | (times - block // 2 >= after)
+        return Trace(times[measured], values[measured]), known
+
+    def inputs_reaching(self, node: int) -> dict[int, int]:
+        """The measured inputs nearest upstream of a node, and the orders at which they show there."""
+        scene = self._scene
+        if not scene.inputs:
+            return {}
+        upstream = hops(scene.network, [node], scene.reach, upstream=True, without=scene.ledger.down)
+        return {source: scene.order_at(count) for source, count in upstream.items() if source in scene.inputs}
+
+    def _drives(self, node: int, since: int, stepped: Collection[int]) -> list[Drive]:
+        nearest = [item for item in self.inputs_reaching(node).items() if item[0] not in stepped][:_MOST_DRIVES]
+        drives = [Drive(self._history(self._scene.inputs[source]).covering(since), k) for source, k in nearest]
+        return [drive for drive in drives if len(drive.trace.times)]
+
+    def input_steps(self, node: int, moment: Moment) -> bool | None:
+        """Whether a node's measured input stepped at this moment. None: it was not heard then."""
+        start = self._at(moment.earliest - self._transition / 2) - _RESPONSE_BLOCKS * self.block
+        end = self._at(moment.latest + self._transition / 2) + 2 * self.block
+        times, values = self._history(self._scene.inputs[node]).covering(start - BEFORE * self.block)
+        if len(times) < 2 or times[-1] < start:
+            return None
+        speeds = np.abs(np.diff(values)) / np.diff(times)
+        then = (times[1:] >= start) & (times[1:] <= end)
+        usual = np.quantile(speeds[~then], 0.9) if not then.all() else np.inf
+        return bool(speeds[then].max(initial=0.0) > _STEP * usual)
+
+    def outputs_before(self, node: int, moment: Moment) -> tuple[Floats, Floats] | None:
+        """A node's outputs and their slopes just before a moment, and the errors, shaped (2, output)."""
+        estimates = []
+        for channel in self._scene.sensors.get(node, ()):
+            history = self._history(channel)
+            if not history.period:
+                return None
+            height = self._height(history, self.block)
+            trace, _ = self._clear_trace(channel, history, height, moment.earliest, moment.latest)
+            until = self._at(moment.earliest - self._transition / 2) - (history.period << height) // 2
+            estimate = value_and_slope(trace, until, self._at(moment.time))
+            if estimate is None:
+                return None
+            estimates.append(estimate)
+        if not estimates:
+            return None
+        means, errors = np.transpose(estimates, (1, 2, 0))
+        return means, errors

@@ -1,0 +1,223 @@
+"""Follows one trigger: looks at the neighbourhood early, and again as the evidence grows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection
+
+from monitor.detection.bank import Notice
+from monitor.detection.threshold import DAY
+from monitor.diagnosis.artefacts import at_rail, in_hole
+from monitor.diagnosis.causes import Cause, Causes
+from monitor.diagnosis.events import Event, Reason
+from monitor.diagnosis.hearing import Hearing
+from monitor.diagnosis.marks import Mark
+from monitor.diagnosis.readings import Readings
+from monitor.diagnosis.report import report, sensor_fault, worth_reporting
+from monitor.diagnosis.scene import Scene
+from monitor.diagnosis.scoring import moment_of, score
+from monitor.diagnosis.verdict import Verdict, Weighed, judge
+from monitor.diagnosis.sizes import Prediction
+from monitor.diagnosis.witness import SEEN, Moment, Witness
+from monitor.network.reach import around, hops, inquiry_hops
+from monitor.samples import NS
+
+_FIRST_SAMPLES = 4
+"""Samples to wait after a trigger: with fewer, a jump cannot be told from a spike."""
+_GROWTH = 2.5
+# Blocks after the event from which a clear answer stands, a doubtful one is reported, and all ends.
+_CONFIRMED, _PATIENT, _LAST = 20, 48, 128
+_SURE, _LIKELY = 0.95, 0.75
+_IMPLAUSIBLE = 20.0
+_MOST_SENSORS = 32
+_ECHO_HOPS = 3
+"""Hops past the modelled ones at which clean data may still show an event."""
+
+
+class Inquiry:
+    """Attributes:
+    due: The telemetry time of the next look, or None once the inquiry has ended.
+    channels: Those that a look may consult, and so waits for.
+    """
+
+    def __init__(self, scene: Scene, trigger: Notice, number: int) -> None:
+        self._scene, self.trigger, self._number = scene, trigger, number
+        self._sensor = scene.node_of(trigger.channel)
+        self._epoch = int(scene.bank.epoch[trigger.channel])
+        self.hearing = Hearing(scene, trigger, number)
+        wait = _FIRST_SAMPLES * int(scene.bank.period[trigger.channel]) + 1.25 * scene.settings.transition * NS
+        self.due: int | None = trigger.time + round(wait)
+        radius = inquiry_hops(scene.max_order, scene.dynamics.relative_degree)
+        self._near = around(scene.network, [self._sensor], radius)
+        self.channels = [channel for node in self._near for channel in scene.sensors.get(node, ())]
+        self.channels += [scene.inputs[node] for node in self._near if node in scene.inputs]
+        self._causes: Causes | None = None
+        self._moment: Moment | None = None
+        self._marks: dict[int, Mark] = {}
+        self._event: Event | None = None
+
+    def moot(self) -> bool:
+        """Whether another inquiry has explained this trigger, or the channel has restarted."""
+        trigger, scene = self.trigger, self._scene
+        if scene.bank.epoch[trigger.channel] != self._epoch:
+            return True
+        window = trigger.start, trigger.end, self.hearing.block
+        return not self._marks and scene.marks.account_for(trigger.channel, *window, self._number)
+
+    def end(self) -> None:
+        self.due = None
+        if self._event:
+            self._scene.ledger.settle(self._event.id)
+
+    def look(self, until: int, stirred: Collection[int], *, last: bool) -> Event | None:
+        """Weigh all that is known at `until`. `stirred` sensors have triggers of their own."""
+        self.hearing.until = until
+        if self._moment is None:
+            located = self.hearing.locate()
+            if located is None:
+                self.end()
+                return None
+            self._moment = moment_of(located.fit.times, located.curves)
+        elapsed = until - self.hearing.reference - self._moment.time * NS
+        blocks = (elapsed - self._scene.settings.transition * NS / 2) / self.hearing.block
+        self.due = until + round(max((_GROWTH - 1) * elapsed, _FIRST_SAMPLES * self.hearing.block))
+        event, over = self._weigh(self._moment, math.inf if last or blocks >= _LAST else blocks, stirred)
+        if event and worth_reporting(event, self._event):
+            event = self._event = self._scene.ledger.record(event)
+        else:
+            event = None
+        if over or last or blocks >= _LAST:
+            self.end()
+        return event
+
+    def _weigh(self, moment: Moment, blocks: float, stirred: Collection[int]) -> tuple[Event | None, bool]:
+        """The event as it now stands, if it is fit to report, and whether the inquiry is over."""
+        scene, hearing = self._scene, self.hearing
+        inputs = [node for node in self._near if node in scene.inputs]
+        stepped = [node for node in inputs if hearing.input_steps(node, moment)]
+        first = hearing.hear(self.trigger.channel, moment, stepped)
+        strength = max(first.strength, first.glitch - first.fit.log_block) if first else 0.0
+        if first is None or strength < self._threshold():
+            over = blocks >= (_CONFIRMED if strength < self._threshold() / 3 else _LAST)
+            if not self._event:
+                self._claim({})
+            return self._explained_by_input(moment, strength) if over and not self._event else None, over
+
+        if self._causes is None or not self._event:
+            self._causes = Causes(scene, self._sensor, self._near.keys() & scene.sensors.keys())
+        heard = {self._sensor: self._hear(self._sensor, moment, stepped, first)}
+        means = sum(witness.means for witness in heard[self._sensor])
+        possible = [order for order in range(scene.far) if means[order] > max(means) - _IMPLAUSIBLE]
+        causes = self._causes.of_orders(possible, stepped)
+        moment = moment_of(first.fit.times, first.curves)
+        for node in self._to_ask(causes, stirred):
+            if outputs := self._hear(node, moment, stepped):
+                heard[node] = outputs
+        scores = score(causes, first, self._sensor, heard, scene.max_order)
+        self._moment = moment = scores.moment
+        readings = Readings(scene, hearing, heard, moment)
+        verdict = judge(scene, self._causes, causes, scores, readings, stepped)
+        self._claim(self._footprint(verdict, readings, first))
+        return self._conclude(verdict, readings, first, blocks, verdict.node in stepped)
+
+    def _conclude(
+        self, verdict: Verdict, readings: Readings, first: Witness, blocks: float, measured: bool
+    ) -> tuple[Event | None, bool]:
+        scene, moment = self._scene, readings.moment
+        over = blocks >= _CONFIRMED and verdict.settled and verdict.confidence > _SURE
+        lone = verdict.causes and not any(
+            witness.saw(one.cause.orders.get(node, scene.far))
+            for one in verdict.causes
+            for node, outputs in readings.heard.items()
+            for witness in outputs
+            if node != self._sensor
+        )
+        if (lone or verdict.finding == "unexplained") and not measured:
+            railed = at_rail(first, moment, scene.marks)
+            if railed or in_hole(first, moment, scene.marks):
+                ready = blocks >= _CONFIRMED
+                return self._fault("stuck", moment) if railed and (ready or self._event) else None, ready
+            if railed is None and blocks < _LAST:
+                return None, False
+        if verdict.finding == "glitch":
+            ready = over or blocks >= _LAST or (self._event is not None and verdict.confidence > _SURE)
+            stepped = first.fit.glitch.is_step or first.means[0] + first.fit.log_range > first.glitch
+            return self._fault("step" if stepped else "burst", moment) if ready else None, over
+        doubtful = verdict.confidence < (_SURE if blocks < _PATIENT else _LIKELY if blocks < _LAST else 0.5)
+        hasty = verdict.finding in ("unexplained", "disturbance") and blocks < _CONFIRMED and not measured
+        if verdict.finding == "distant" or hasty or (doubtful and not self._event):
+            return None, over
+        return report(scene, verdict, readings, *self._stamp(moment), measured), over
+
+    def _threshold(self) -> float:
+        """A Bayes factor of K arises by chance at most once in K blocks, which sets the rate asked for."""
+        settings = self._scene.settings
+        if settings.threshold:
+            return settings.threshold**2 / 2 - SEEN
+        blocks = settings.days_between_false_alarms * DAY * NS / self.hearing.block * self._scene.population
+        return max(math.log(blocks), SEEN)
+
+    def _hear(self, node: int, moment: Moment, stepped: list[int], first: Witness | None = None) -> list[Witness]:
+        outputs = (
+            first if first and channel == first.channel else self.hearing.hear(channel, moment, stepped)
+            for channel in self._scene.sensors[node]
+        )
+        return [witness for witness in outputs if witness]
+
+    def _to_ask(self, causes: list[Cause], stirred: Collection[int]) -> list[int]:
+        """The other sensors that some cause expects to see a jump, the most telling first."""
+        least: dict[int, int] = {}
+        for cause in causes:
+            for node, order in cause.column(self._scene.max_order):
+                least[node] = min(order, least.get(node, order))
+        least.pop(self._sensor, None)
+        ranked = sorted(least, key=lambda node: (least[node], self._near[node], node))
+        if len(ranked) > _MOST_SENSORS:
+            ranked.sort(key=lambda node: node not in stirred)
+        return ranked[:_MOST_SENSORS]
+
+    def _explained_by_input(self, moment: Moment, strength: float) -> Event | None:
+        """A disturbance, where the jump is clear until the measured inputs are allowed for."""
+        sources = self.hearing.inputs_reaching(self._sensor)
+        bare = self.hearing.hear(self.trigger.channel, moment, None) if sources else None
+        if bare is None or bare.strength < max(self._threshold(), 4 * strength):
+            return None
+        node = min(sources, key=lambda source: abs(sources[source] - bare.order))
+        cause = Cause("disturbance", (), node, (node,), 1.0, {self._sensor: bare.order})
+        verdict = Verdict("disturbance", 1.0, (Weighed(cause, 1.0, Prediction()),), (), node)
+        readings = Readings(self._scene, self.hearing, {self._sensor: [bare]}, moment)
+        self._claim(self._footprint(verdict, readings, bare))
+        return report(self._scene, verdict, readings, *self._stamp(moment), True)
+
+    def _footprint(self, verdict: Verdict, readings: Readings, first: Witness) -> dict[int, Mark]:
+        """The marks that this event leaves, on every channel that it can reach."""
+        scene, moment = self._scene, readings.moment
+        half = 3 * moment.spread + scene.settings.transition / 2
+        start, end = (self.hearing.reference + round((moment.time + side * half) * NS) for side in (-1, 1))
+        block = self.hearing.block
+        if verdict.finding == "glitch":
+            glitch = first.fit.glitch
+            return {first.channel: Mark(min(start, glitch.start), max(end, glitch.end), 0, block, True)}
+        heads = {head for one in verdict.causes for head in one.cause.heads}
+        down = self._causes.down if self._causes else scene.ledger.down
+        marks = {}
+        for node, count in hops(scene.network, sorted(heads), scene.reach + _ECHO_HOPS, without=down).items():
+            order = scene.order_at(count)
+            seen = not count or any(w.saw(min(order, scene.far)) for w in readings.heard.get(node, ()))
+            marks |= dict.fromkeys(scene.sensors.get(node, ()), Mark(start, end, order, block, seen))
+        own = Mark(start, end, min(first.order, marks[first.channel].order if first.channel in marks else 99), block, True)
+        return marks | dict.fromkeys(scene.sensors[self._sensor], own)
+
+    def _claim(self, marks: dict[int, Mark]) -> None:
+        self._scene.marks.lift(self._number, self._marks)
+        self._scene.marks.place(self._number, marks)
+        self._marks = marks
+
+    def _stamp(self, moment: Moment) -> tuple[int, int, int]:
+        """The event's id, its time, and the time of this report."""
+        event_id = self._event.id if self._event else self._scene.ledger.new_id()
+        return event_id, self.hearing.reference + round(moment.time * NS), self.hearing.newest
+
+    def _fault(self, reason: Reason, moment: Moment) -> Event:
+        event_id, time, now = self._stamp(moment)
+        return sensor_fault(event_id, self._scene.network.nodes[self._sensor], reason, time, now)

@@ -1,0 +1,53 @@
+"""What is already known to lie in each channel's past, so that it is not found a second time."""
+
+from __future__ import annotations
+
+from collections import defaultdict, deque
+from collections.abc import Mapping
+from typing import NamedTuple
+
+_KEPT = 32
+_COARSER = 4
+"""Windows this much longer than those that found an event cannot look past its transient."""
+
+
+class Mark(NamedTuple):
+    """An event between `start` and `end`, which leaves a jump of at least this order."""
+
+    start: int
+    end: int
+    order: int
+    block: int
+    """The block of the window that found it."""
+    settled: bool
+    """The channel has shown all it will, so no sharper jump can hide under this one."""
+
+
+class Marks:
+    def __init__(self) -> None:
+        self._marks: defaultdict[int, dict[int, Mark]] = defaultdict(dict)
+        self.holes: defaultdict[int, deque[tuple[int, int]]] = defaultdict(lambda: deque(maxlen=_KEPT))
+        """The latest long gaps in each channel's good samples."""
+        self.rails: dict[int, float] = {}
+        """The value at which a channel last went flat."""
+
+    def place(self, owner: int, marks: Mapping[int, Mark]) -> None:
+        for channel, mark in marks.items():
+            kept = self._marks[channel]
+            kept[owner] = mark
+            if len(kept) > _KEPT:
+                del kept[next(iter(kept))]
+
+    def lift(self, owner: int, marks: Mapping[int, Mark]) -> None:
+        for channel in marks:
+            self._marks[channel].pop(owner, None)
+
+    def on(self, channel: int, besides: int) -> list[Mark]:
+        return [mark for owner, mark in self._marks.get(channel, {}).items() if owner != besides]
+
+    def account_for(self, channel: int, start: int, end: int, block: int, besides: int) -> bool:
+        """Whether a known event is enough to explain a trigger in this window."""
+        return any(
+            mark.start <= end and start <= mark.end and (mark.settled or block > _COARSER * mark.block)
+            for mark in self.on(channel, besides)
+        )

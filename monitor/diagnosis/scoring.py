@@ -1,0 +1,76 @@
+"""Weighs each cause by the evidence for its column of orders, with one failure time for all sensors."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.arrays import Floats
+from monitor.detection.curves import log_masses, log_sum, point_weights
+from monitor.diagnosis.causes import Cause
+from monitor.diagnosis.witness import Moment, Witness
+
+_CLOCK_OFF = 0.02
+"""The chance that a sensor shows its jump at a slightly different time."""
+_OUTLIER = 1e-4
+"""The chance that a sensor shows something else: another event, or a jump that cancels."""
+_UNEXPLAINED = 1e-4
+"""Prior odds of a jump whose order no cause gives. A glitch and a distant event have odds of 1."""
+_TAIL = 1e-5
+
+
+class Scores(NamedTuple):
+    """Logarithms of the posterior, up to one constant."""
+
+    causes: Floats
+    glitch: float
+    """The first sensor misread."""
+    distant: float
+    """Its jump is of a higher order than any that is modelled."""
+    unexplained: float
+    moment: Moment
+
+
+def score(
+    causes: Sequence[Cause], first: Witness, sensor: int, heard: Mapping[int, Sequence[Witness]], max_order: int
+) -> Scores:
+    """`first` is the channel that triggered, at `sensor`; `heard` has every sensor's, that one's too."""
+    times = np.unique(np.concatenate([w.fit.times for group in heard.values() for w in group]))
+    times = times[(times >= first.fit.times[0]) & (times <= first.fit.times[-1])]
+    curves = {node: _sensor_curves(group, times, trusted=node == sensor) for node, group in heard.items()}
+    quiet = sum((curve[:, -1] for node, curve in curves.items() if node != sensor), np.zeros(len(times)))
+    alone = quiet[:, None] + curves[sensor]
+    joint = np.tile(alone[:, -1:], len(causes))
+    for column, cause in enumerate(causes):
+        for node in cause.orders.keys() & curves.keys():
+            joint[:, column] += curves[node][:, cause.orders[node]] - curves[node][:, -1]
+    sharp = log_sum(alone[:, 1 : max_order + 1], axis=1) + np.log(_UNEXPLAINED)
+    joint = np.column_stack([joint + np.log([cause.prior for cause in causes]), alone[:, 0], alone[:, -1], sharp])
+    totals = log_sum(log_masses(times, joint))
+    elsewhere = log_sum(log_masses(times, quiet[:, None]))[0] - np.log(times[-1] - times[0])
+    glitch = float(np.logaddexp(totals[-3], first.glitch + elsewhere))
+    return Scores(totals[:-3], glitch, float(totals[-2]), float(totals[-1]), moment_of(times, joint))
+
+
+def _sensor_curves(outputs: Sequence[Witness], times: Floats, *, trusted: bool) -> Floats:
+    curves: Floats = sum((witness.at(times, len(outputs)) for witness in outputs), np.zeros(1))
+    if trusted:
+        return curves
+    # A sensor that saw nothing counts against an order only as far as it could have seen it: that
+    # is in the curves already, through the prior's weight on jumps too small to show.
+    anytime = sum((witness.means for witness in outputs), np.zeros(1))
+    glitch = max(witness.glitch - witness.fit.log_range for witness in outputs)
+    anything = log_sum(np.r_[anytime, glitch]) - np.log(len(anytime))
+    allowed: Floats = np.logaddexp(curves, np.logaddexp(anytime + np.log(_CLOCK_OFF), anything + np.log(_OUTLIER)))
+    return allowed
+
+
+def moment_of(times: Floats, curves: Floats) -> Moment:
+    """The posterior of the failure time, over all the curves, which are shaped (time, curve)."""
+    weights = point_weights(times, log_sum(curves, axis=1))
+    mean = float(weights @ times)
+    low, high = np.searchsorted(np.cumsum(weights), [_TAIL, 1 - _TAIL])
+    spread = float(np.sqrt(weights @ (times - mean) ** 2))
+    return Moment(mean, spread, float(times[max(low - 1, 0)]), float(times[min(high + 1, len(times) - 1)]))

@@ -1,0 +1,125 @@
+"""From the scores of all causes to one answer, no narrower than the evidence allows."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection, Hashable
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from monitor.diagnosis.causes import Cause, Causes
+from monitor.diagnosis.readings import Readings
+from monitor.diagnosis.scene import Scene
+from monitor.diagnosis.scoring import Scores
+from monitor.diagnosis.signs import check_signs
+from monitor.diagnosis.sizes import Prediction, SizeTest
+
+COVERAGE = 0.98
+"""The candidates are the fewest links that hold this much of the probability."""
+_WORTH_TESTING = 1e-7
+_WHOLE_NODE = 0.9
+_POSSIBLE = 0.05
+
+Finding = Literal["failure", "repair", "disturbance", "glitch", "distant", "unexplained"]
+
+
+class Weighed(NamedTuple):
+    cause: Cause
+    probability: float
+    prediction: Prediction
+
+
+class Verdict(NamedTuple):
+    finding: Finding
+    confidence: float
+    """The probability of the finding, whichever link or node it is about."""
+    causes: tuple[Weighed, ...] = ()
+    """Those still in question, likeliest first."""
+    links: tuple[tuple[int, float], ...] = ()
+    node: int | None = None
+    settled: bool = True
+    """More data could not narrow the answer."""
+    input_step_possible: bool = False
+    sized_out: bool = False
+    """A link had the right orders, and its size ruled it out."""
+
+
+def judge(
+    scene: Scene, source: Causes, causes: list[Cause], scores: Scores, readings: Readings, stepped: Collection[int]
+) -> Verdict:
+    z = scene.max_order
+    best = scores.causes.max(initial=-np.inf)
+    plausible = scores.causes > best + np.log(_WORTH_TESTING)
+    kept = [cause for cause, keep in zip(causes, plausible, strict=True) if keep]
+    predictions = [_predict(scene, source, cause, readings) for cause in kept]
+    logs = scores.causes[plausible] + [prediction.log_factor for prediction in predictions]
+
+    # Where nothing could tell an input step from a link, the link is reported, and the event says so.
+    untested = {
+        cause.column(z)
+        for cause, prediction in zip(kept, predictions, strict=True)
+        if len(cause.changes) == 1 and not prediction.tested
+    }
+    twins = [c.kind == "disturbance" and c.node not in stepped and c.column(z) in untested for c in kept]
+    hidden = logs[np.array(twins, dtype=bool)]
+    logs = np.r_[np.where(twins, -np.inf, logs), scores.glitch, scores.distant, scores.unexplained]
+    total = np.logaddexp.reduce(logs)
+    *odds, glitch, distant, unexplained = np.exp(logs - total).tolist()
+    weighed = sorted(map(Weighed, kept, odds, predictions), key=lambda one: -one.probability)
+
+    findings: dict[Finding, float] = defaultdict(float, glitch=glitch, distant=distant, unexplained=unexplained)
+    for cause, probability, _ in weighed:
+        findings[cause.kind if cause.column(z) else "distant"] += probability
+    finding = max(findings, key=findings.__getitem__)
+    mine = [one for one in weighed if one.cause.kind == finding and one.probability]
+    if not mine:
+        return Verdict(finding, findings[finding])
+    if finding == "disturbance":
+        top = next(one for one in mine if one.cause.column(z))
+        column = top.cause.column(z)
+        sized_out = any(one.prediction.tested and one.cause.column(z) == column for one in weighed)
+        settled = top.probability > COVERAGE
+        return Verdict(finding, findings[finding], (top,), (), top.cause.node, settled, sized_out=sized_out)
+    stepping = findings["disturbance"] + float(np.exp(np.minimum(hidden - total, 0.0)).sum())
+    return _name_links(mine, findings[finding], z)._replace(input_step_possible=stepping > _POSSIBLE)
+
+
+def _predict(scene: Scene, source: Causes, cause: Cause, readings: Readings) -> Prediction:
+    if scene.dynamics.matrices is not None:
+        prediction = SizeTest(scene, readings, cause, source.shares).run()
+        if prediction.tested or prediction.log_factor:
+            return prediction
+    return check_signs(scene, readings, cause, source.suspects)
+
+
+def _name_links(weighed: list[Weighed], confidence: float, max_order: int) -> Verdict:
+    top, mass = weighed[0], sum(one.probability for one in weighed)
+    if top.cause.node is not None and top.probability > _WHOLE_NODE * mass:
+        links = tuple((link, top.probability) for link in sorted(change.link for change in top.cause.changes))
+        return Verdict(top.cause.kind, confidence, (top,), links, top.cause.node, top.probability > COVERAGE)
+
+    # Links that share a column, and that no size parts, stand or fall together. A node that may
+    # have failed adds to its nearest link.
+    key_of: dict[int, Hashable] = {
+        one.cause.changes[0].link: one.cause.column(max_order) or frozenset(one.cause.orders.items())
+        for one in weighed
+        if one.cause.node is None and not one.prediction.tested
+    }
+    groups: dict[Hashable, list[Weighed]] = defaultdict(list)
+    for one in weighed:
+        groups[key_of.get(one.cause.changes[0].link, one.cause.changes[0].link)].append(one)
+    chosen: list[Weighed] = []
+    odds: list[tuple[int, float]] = []
+    count = 0
+    for group in sorted(groups.values(), key=lambda group: -sum(one.probability for one in group)):
+        members = sorted({one.cause.changes[0].link for one in group})
+        odds += [(link, sum(one.probability for one in group) / len(members)) for link in members]
+        chosen += [one for one in group if one.cause.node is None or one.probability > _POSSIBLE] or group
+        count += 1
+        if sum(probability for _, probability in odds) >= COVERAGE * mass:
+            break
+    odds.sort(key=lambda pair: -pair[1])
+    nodes = sum(one.probability for one in weighed if one.cause.node is not None)
+    settled = count == 1 and min(confidence, sum(p for _, p in odds) - nodes) > (1 + COVERAGE) / 2
+    return Verdict(top.cause.kind, confidence, tuple(chosen), tuple(odds), None, settled)

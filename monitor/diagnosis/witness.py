@@ -1,0 +1,74 @@
+"""What one channel says about a moment: its fit, allowing for the events that are already known."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from monitor.arrays import Floats
+from monitor.detection.curves import log_masses, log_sum
+from monitor.detection.fit import JumpFit
+from monitor.detection.habits import Habits
+
+_OUTPUT_UNMOVED = 0.2
+"""The chance that a given one of several outputs has no part in a jump."""
+SEEN = 10.0
+"""The log Bayes factor from which a channel counts as having seen a jump."""
+
+
+class Witness:
+    """A channel's log-likelihood of each order, by failure time.
+
+    Args:
+        far: The column that stands for every higher order and for no jump.
+        known: The order of the jump that another event leaves here at the same time, if any. Only
+            what is sharper than that counts.
+
+    Attributes:
+        curves: Shaped (time, order), from order 0 to `far`.
+        means: The same, averaged over the times.
+        strength: The log Bayes factor of the likeliest order, for a jump within one given block.
+    """
+
+    def __init__(self, channel: int, fit: JumpFit, habits: Habits, far: int, known: int | None) -> None:
+        self.channel, self.fit, self.habits, self.known = channel, fit, habits, known
+        evidence = fit.evidence
+        higher = log_sum(evidence[:, far:], axis=1) - np.log(evidence.shape[1] - far)
+        self.curves: Floats = np.column_stack([evidence[:, :far], np.logaddexp(higher, 0.0) - np.log(2)])
+        self.glitch = fit.glitch.evidence
+        if known is not None:
+            first = min(known, far)
+            expected = max(float(evidence[:, first:].max()), 0.0)
+            self.curves -= expected
+            self.curves[:, first:] = 0.0
+            self.glitch -= expected
+        self.means: Floats = log_sum(log_masses(fit.times, self.curves)) - fit.log_range
+        self.strength = float(self.means.max() + fit.log_range - fit.log_block)
+        self.order = int(self.means.argmax())
+
+    @property
+    def weight(self) -> float:
+        """How much this fit has to say, for or against."""
+        return float(np.abs(self.means).max())
+
+    def saw(self, order: int) -> bool:
+        """Whether there is a clear jump here, and this order fits it about as well as any."""
+        return bool(self.means[order] > max(SEEN, self.means.max() - SEEN) and order < len(self.means) - 1)
+
+    def at(self, times: Floats, outputs: int) -> Floats:
+        curves = np.column_stack([np.interp(times, self.fit.times, curve) for curve in self.curves.T])
+        if outputs == 1:
+            return curves
+        higher = np.maximum.accumulate(curves[:, ::-1], axis=1)[:, ::-1]
+        mixed: Floats = np.logaddexp(curves + np.log1p(-_OUTPUT_UNMOVED), higher + np.log(_OUTPUT_UNMOVED))
+        return mixed
+
+
+class Moment(NamedTuple):
+    """When something happened, in seconds from an inquiry's reference."""
+
+    time: float
+    spread: float
+    earliest: float
+    latest: float

@@ -1,0 +1,148 @@
+"""The engine: samples in, events out. It does no I/O and reads no clock."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Iterable, Mapping, Sequence
+from types import MappingProxyType
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from monitor.detection.bank import Bank
+from monitor.diagnosis.docket import Docket
+from monitor.diagnosis.events import Event
+from monitor.diagnosis.ledger import Ledger
+from monitor.diagnosis.scene import Scene
+from monitor.errors import InputError
+from monitor.health import Health, Watch
+from monitor.network.dynamics import Dynamics
+from monitor.network.graph import Network, node_name
+from monitor.network.reach import covering_order
+from monitor.samples import Channels, Samples
+from monitor.settings import DetectorSettings
+
+log = logging.getLogger(__name__)
+
+_EXCERPT_SAMPLES = 2048
+_EXCERPT_NODES = 12
+
+
+class Engine:
+    """Watches a network through its sensors, and reports which link failed.
+
+    The nodes are taken to be alike, with smooth outside inputs and continuous outputs. Samples come
+    in any batches and roughly in order of time; the events depend on their timestamps alone. Use an
+    engine from one thread at a time.
+
+    Args:
+        sensors: The nodes whose outputs are measured.
+        inputs: The nodes whose outside input is measured too.
+        watched: Listen at these nodes only, as one shard of a large network does.
+
+    Attributes:
+        channels: The numbering of the channels in `Samples`.
+        max_order: z, as configured or chosen.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        dynamics: Dynamics,
+        sensors: Sequence[str | int],
+        inputs: Sequence[str | int] = (),
+        *,
+        settings: DetectorSettings | None = None,
+        watched: Iterable[str] | None = None,
+    ) -> None:
+        settings = settings or DetectorSettings()
+        sensed, measured = ([node_name(node) for node in nodes] for nodes in (sensors, inputs))
+        if not network.positions(sensed):
+            raise InputError("there are no sensors; name at least one node")
+        network.positions(measured)
+        self.channels = Channels(sensed, dynamics.outputs, measured)
+        self.max_order = settings.max_order or covering_order(network, sensed, dynamics.relative_degree)
+        if self.max_order < dynamics.relative_degree:
+            raise InputError(f"max_order: {self.max_order} is below the relative degree; raise it")
+        if settings.max_order is None:
+            log.info("max_order is not set; using %d, which gives these sensors all their coverage", self.max_order)
+
+        kept = set(network.nodes if watched is None else watched)
+        own = Channels([n for n in sensed if n in kept], dynamics.outputs, [n for n in measured if n in kept])
+        self._slots = np.array([own.index.get(name, -1) for name in self.channels.names])
+        self._whole = len(own) == len(self.channels)
+        is_input = np.arange(len(own)) >= len(own) - len(own.inputs)
+        self._bank = Bank(is_input, self.max_order, settings, len(self.channels))
+        self._ledger = Ledger(network)
+        self._scene = Scene(
+            network, dynamics, own, len(self.channels), self.max_order, settings, self._bank, self._ledger
+        )
+        self._docket = Docket(self._scene)
+        self._watch: Watch | None = None
+
+    def feed(self, samples: Samples) -> list[Event]:
+        """Take in a batch, and return the events and revisions that it decides."""
+        channel, time_ns, value = _checked(samples, len(self.channels))
+        if not self._whole:
+            channel = self._slots[channel]
+            own = channel >= 0
+            channel, time_ns, value = channel[own], time_ns[own], value[own]
+        pauses = self._bank.feed(Samples(channel, time_ns, value))
+        return [event for notices in pauses for event in self._docket.advance(notices)]
+
+    def push(self, channel: str, time_ns: ArrayLike, value: ArrayLike) -> list[Event]:
+        """As `feed`, for one sample or a few of one channel, given by its name."""
+        if channel not in self.channels.index:
+            raise InputError(f"there is no channel {channel!r}; they are named like {self.channels.names[0]!r}")
+        times = np.atleast_1d(time_ns)
+        return self.feed(Samples(np.full(len(times), self.channels.index[channel]), times, np.atleast_1d(value)))
+
+    def flush(self) -> list[Event]:
+        """The stream has ended: decide what is pending on the samples that there are."""
+        return self._docket.advance(self._bank.close(), closing=True)
+
+    @property
+    def alarms(self) -> Mapping[int, Event]:
+        """The open alarms by id. The working graph follows from these alone."""
+        return MappingProxyType(dict(self._ledger.alarms))
+
+    def restore(self, alarms: Iterable[Event], next_id: int) -> None:
+        """Go on from an earlier engine's open alarms, numbering new events from `next_id`."""
+        self._ledger.restore(alarms, next_id)
+
+    def clear(self, event_id: int) -> bool:
+        """Close an alarm, so that its links count as working. False where it was not open."""
+        return self._ledger.clear(event_id)
+
+    def health(self, silent: Iterable[str] = ()) -> Health:
+        """The state of the sensors. A caller with a clock names those that it knows to be `silent`."""
+        self._watch = self._watch or Watch(self._scene)
+        return self._watch.health(silent)
+
+    def excerpt(self, event: Event) -> Samples:
+        """The samples that led up to an event, at the nodes that it names, while they are still held."""
+        own = self._scene.channels
+        ends = (end for candidate in event.candidates for end in (candidate.head, candidate.tail))
+        nodes = list(dict.fromkeys([*filter(None, [event.node]), *event.orders, *ends]))[:_EXCERPT_NODES]
+        slots = [slot for node in nodes for slot in own.of_sensor.get(node, ())]
+        slots += [own.of_input[node] for node in nodes if node in own.of_input]
+        traces = [self._bank.history(slot, event.reported_at_ns).received(_EXCERPT_SAMPLES) for slot in slots]
+        numbers = np.array([self.channels.index[own.names[slot]] for slot in slots], dtype=np.int64)
+        channel = np.repeat(numbers, [len(trace.times) for trace in traces])
+        times = np.concatenate([np.empty(0, np.int64), *(trace.times for trace in traces)])
+        values = np.concatenate([np.empty(0), *(trace.values for trace in traces)])
+        order = np.lexsort((channel, times))
+        return Samples(channel[order], times[order], values[order])
+
+
+def _checked(samples: Samples, channels: int) -> Samples:
+    """The batch as the kernels need it; they check no index themselves."""
+    channel, time_ns, value = (np.asarray(part) for part in samples)
+    if channel.ndim != 1 or not channel.shape == time_ns.shape == value.shape:
+        raise InputError("a batch needs three flat arrays of one length: channel, time_ns and value")
+    if len(channel) and (channel.dtype.kind not in "iu" or time_ns.dtype.kind not in "iu"):
+        raise InputError("channel and time_ns must be integers; give times in whole nanoseconds")
+    if len(channel) and not 0 <= channel.min() <= channel.max() < channels:
+        raise InputError(f"a channel's number is out of range; use 0 to {channels - 1}")
+    kinds = np.int64, np.int64, np.float64
+    return Samples(*(np.require(part, kind, "CAW") for part, kind in zip((channel, time_ns, value), kinds, strict=True)))
