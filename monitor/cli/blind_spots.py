@@ -1,21 +1,32 @@
-"""A survey's blind spots in words and in JSON, for `check` and `place`."""
+"""A survey's blind spots in words and in JSON, for `check`, `place` and `plot`."""
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from monitor.config import Config
     from monitor.network.graph import Network
     from monitor.network.survey import Survey
 
 LISTED = 20
 """Items in a list that is summarised."""
 
+_log = logging.getLogger(__name__)
 
-def printable(text: str) -> str:
-    """Users' text with control codes escaped, so that it stays on its line."""
-    return text if text.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
+
+def survey_of(config: Config) -> Survey:
+    """The survey of the configured sensors, at the order that the engine would use."""
+    from monitor.network.reach import covering_order
+    from monitor.network.survey import survey
+
+    sensors, order = config.channels.sensors, config.detector.max_order
+    if order is None:
+        order = covering_order(config.network, sensors, config.dynamics.relative_degree)
+        _log.info("max_order is not set; using %d, the least at which the sensors cover what they can", order)
+    return survey(config.network, config.dynamics, sensors, order)
 
 
 def counted(count: int, noun: str) -> str:

@@ -3,14 +3,17 @@
 from __future__ import annotations
 
 import json
-import logging
 from collections.abc import Iterator
+from itertools import chain
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from monitor.cli import blind_spots as spots
+from monitor.cli import conditions as given
+from monitor.cli.forecast import Forecast
 from monitor.cli.options import DEFAULT_CONFIG, ConfigOption, JsonOption
+from monitor.service.logs import printable
 
 if TYPE_CHECKING:
     from monitor.config import Config
@@ -19,31 +22,34 @@ if TYPE_CHECKING:
 
 _SHOWN_LINKS = 40
 _WIDTH = 100
-_log = logging.getLogger(__name__)
 
 
 def command(
     config_path: ConfigOption = DEFAULT_CONFIG,
+    rate: given.RateOption = None,
+    noise: given.NoiseOption = None,
+    signal: given.SignalOption = None,
+    frequency: given.FrequencyOption = None,
+    recording: given.RecordingOption = None,
     as_json: JsonOption = False,
     show_all: Annotated[bool, typer.Option("--all", help="Print large tables and lists in full.")] = False,
 ) -> None:
-    """Validate the configuration, and show the D table and the blind spots."""
+    """Validate the configuration, and show the D table and the blind spots.
+
+    Given --rate and --noise, or a healthy --recording, also predict the smallest failure that
+    can be seen on each link, and the delay.
+    """
     from monitor.config import load_config
-    from monitor.network.reach import covering_order
-    from monitor.network.survey import survey
 
     config = load_config(config_path)
-    network, dynamics, sensors = config.network, config.dynamics, config.channels.sensors
-    max_order = config.detector.max_order
-    if max_order is None:
-        max_order = covering_order(network, sensors, dynamics.relative_degree)
-        _log.info("max_order is not set; using %d, the least workable order that covers most", max_order)
-    found = survey(network, dynamics, sensors, max_order)
+    conditions = given.read_conditions(config, rate, noise, signal, frequency, recording)
+    found, most = spots.survey_of(config), None if show_all else spots.LISTED
+    forecast = None if conditions is None else Forecast(config, found, conditions)
     if as_json:
-        _print_json(config, found, {})
+        _print_json(config, found, forecast.fields() if forecast else {})
         return
-    for line in _report(config, found, None if show_all else spots.LISTED):
-        print(spots.printable(line))
+    for line in chain(_report(config, found, most), forecast.lines(most) if forecast else ()):
+        print(printable(line))
 
 
 def _report(config: Config, found: Survey, most: int | None) -> Iterator[str]:
@@ -68,8 +74,8 @@ def _report(config: Config, found: Survey, most: int | None) -> Iterator[str]:
 def _table(network: Network, found: Survey) -> Iterator[str]:
     """D in blocks that fit a terminal."""
     yield "D: the order of the jump at each sensor (row) when each link (column) fails; 0 is unseen."
-    names = [spots.printable(name) for name in found.sensors]
-    labels = [spots.printable(network.label(link)) for link in range(len(network.links))]
+    names = [printable(name) for name in found.sensors]
+    labels = [printable(network.label(link)) for link in range(len(network.links))]
     margin, width = max(map(len, names)), max(map(len, labels)) + 2
     step = max((_WIDTH - margin) // width, 1)
     for start in range(0, len(labels), step):

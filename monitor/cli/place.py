@@ -15,7 +15,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.cli import blind_spots as spots
+from monitor.cli import conditions as given
 from monitor.cli.options import DEFAULT_CONFIG, ConfigOption, JsonOption
+from monitor.service.logs import printable
 from monitor.errors import InputError
 from monitor.settings import HIGHEST_ORDER
 
@@ -23,6 +25,7 @@ if TYPE_CHECKING:
     from monitor.config import Config
     from monitor.network.graph import Network
     from monitor.network.placement import Placement
+    from monitor.planning.conditions import Conditions
 
 PLANNING_ORDER = 2
 """Without max_order or a noise level, plan on no more than ordinary sensors can show."""
@@ -74,6 +77,11 @@ def command(
         typer.Option(min=1, max=HIGHEST_ORDER, metavar="Z", help="In place of detector.max_order."),
     ] = None,
     time_limit: Annotated[float, typer.Option(metavar="SECONDS", help="For the method optimal.")] = 60.0,
+    rate: given.RateOption = None,
+    noise: given.NoiseOption = None,
+    signal: given.SignalOption = None,
+    frequency: given.FrequencyOption = None,
+    recording: given.RecordingOption = None,
     as_json: JsonOption = False,
     show_all: Annotated[bool, typer.Option("--all", help="Print long lists in full.")] = False,
 ) -> None:
@@ -83,13 +91,8 @@ def command(
     from monitor.network.placement import place
 
     config = load_config(config_path, need_sensors=False)
-    network, degree = config.network, config.dynamics.relative_degree
-    order = max_order or config.detector.max_order
-    if order is None:
-        order = max(PLANNING_ORDER, degree)
-        _log.info(
-            "max_order is not set; planning for %d. With clean data, a higher one needs fewer sensors", order
-        )
+    network, conditions = config.network, given.read_conditions(config, rate, noise, signal, frequency, recording)
+    order = _order(config, max_order or config.detector.max_order, conditions)
     if goal is Goal.exact and config.dynamics.matrices is None:
         _log.warning("this plan relies on the size test, which is off until [dynamics] has A, B and C")
     have = dict.fromkeys(
@@ -117,8 +120,30 @@ def command(
     for line in _remarks(
         network, plan, goal, len(have), costs is not None, None if show_all else spots.LISTED
     ):
-        print(f"# {spots.printable(line)}")
+        print(f"# {printable(line)}")
     print("\n".join(_block(config, plan)))
+
+
+def _order(config: Config, asked: int | None, conditions: Conditions | None) -> int:
+    """The order that was asked for or a modest one, and never more than the data can bear."""
+    from monitor.network.reach import WORKABLE_ORDER
+    from monitor.planning.sensitivity import bearable_order
+
+    degree = config.dynamics.relative_degree
+    if conditions is None:
+        order = asked or max(PLANNING_ORDER, degree)
+        if asked is None:
+            _log.info("max_order is not set; planning for %d. Give --rate and --noise to fit it to your data", order)
+        return order
+    highest = asked or max(WORKABLE_ORDER // degree, 1) * degree
+    bearable = bearable_order(config.network, config.dynamics, conditions, config.detector, highest)
+    if not bearable:
+        _log.warning("this data can bear no order: even a sensor at a link's head would miss most failures")
+    elif bearable < highest:
+        _log.info("this data can bear orders up to %d, so the plan uses no higher ones", bearable)
+    elif asked is None:
+        _log.info("max_order is not set; planning for %d, which this data can bear", bearable)
+    return bearable or min(degree, highest)
 
 
 def _nodes(network: Network, flag: str, values: Sequence[str] | None) -> list[str]:
