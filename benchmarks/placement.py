@@ -97,7 +97,9 @@ def time_commands(files: Sequence[Path]) -> None:
             plan = json.loads(output)
             config.write_text(f"{text}[sensors]\nnodes = {json.dumps(plan['sensors'])}\n")
             checking = _run("check", "-c", str(config))[1]
-            print(f"| {path.name} | {len(plan['sensors'])} | {plan['lower_bound']} | {placing} | {checking} |")
+            print(
+                f"| {path.name} | {len(plan['sensors'])} | {plan['lower_bound']} | {placing} | {checking} |"
+            )
 
 
 def main(files: Sequence[Path] = ()) -> None:

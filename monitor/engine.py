@@ -65,7 +65,9 @@ class Engine:
         if self.max_order < dynamics.relative_degree:
             raise InputError(f"max_order: {self.max_order} is below the relative degree; raise it")
         if settings.max_order is None:
-            log.info("max_order is not set; using %d, which gives these sensors all their coverage", self.max_order)
+            log.info(
+                "max_order is not set; using %d, which gives these sensors all their coverage", self.max_order
+            )
 
         kept = set(network.nodes if watched is None else watched)
         own = Channels([n for n in sensed if n in kept], dynamics.outputs, [n for n in measured if n in kept])
@@ -93,9 +95,13 @@ class Engine:
     def push(self, channel: str, time_ns: ArrayLike, value: ArrayLike) -> list[Event]:
         """As `feed`, for one sample or a few of one channel, given by its name."""
         if channel not in self.channels.index:
-            raise InputError(f"there is no channel {channel!r}; they are named like {self.channels.names[0]!r}")
+            raise InputError(
+                f"there is no channel {channel!r}; they are named like {self.channels.names[0]!r}"
+            )
         times = np.atleast_1d(time_ns)
-        return self.feed(Samples(np.full(len(times), self.channels.index[channel]), times, np.atleast_1d(value)))
+        return self.feed(
+            Samples(np.full(len(times), self.channels.index[channel]), times, np.atleast_1d(value))
+        )
 
     def flush(self) -> list[Event]:
         """The stream has ended: decide what is pending on the samples that there are."""
@@ -145,4 +151,6 @@ def _checked(samples: Samples, channels: int) -> Samples:
     if len(channel) and not 0 <= channel.min() <= channel.max() < channels:
         raise InputError(f"a channel's number is out of range; use 0 to {channels - 1}")
     kinds = np.int64, np.int64, np.float64
-    return Samples(*(np.require(part, kind, "CAW") for part, kind in zip((channel, time_ns, value), kinds, strict=True)))
+    return Samples(
+        *(np.require(part, kind, "CAW") for part, kind in zip((channel, time_ns, value), kinds, strict=True))
+    )

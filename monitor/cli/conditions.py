@@ -16,7 +16,8 @@ if TYPE_CHECKING:
 
 RateOption = Annotated[float | None, typer.Option(metavar="HZ", help="Samples a second; goes with --noise.")]
 NoiseOption = Annotated[
-    float | None, typer.Option(metavar="SIGMA", help="Standard deviation of the sensors' noise, in their unit.")
+    float | None,
+    typer.Option(metavar="SIGMA", help="Standard deviation of the sensors' noise, in their unit."),
 ]
 SignalOption = Annotated[
     float | None, typer.Option(metavar="RMS", help="What a link carries, in that unit; 1, or as recorded.")
@@ -59,7 +60,9 @@ def read_conditions(
         from monitor.planning.conditions import Stated, natural_frequency
 
         natural = natural_frequency(config.network, config.dynamics)
-        conditions = Stated(rate, noise, 1.0 if signal is None else signal, natural if frequency is None else frequency)
+        conditions = Stated(
+            rate, noise, 1.0 if signal is None else signal, natural if frequency is None else frequency
+        )
         if signal is None or frequency is None:
             _log.info(
                 "taking links to carry %.3g at %.3g Hz; --signal and --frequency change that",

@@ -27,7 +27,9 @@ class Forecast:
         self._network, self._sensors = config.network, found.sensors
         self._links = sensitivity(config.network, config.dynamics, found, conditions, config.detector)
         self._shares = self._links.smallest_share
-        self._bearable = bearable_order(config.network, config.dynamics, conditions, config.detector, found.max_order)
+        self._bearable = bearable_order(
+            config.network, config.dynamics, conditions, config.detector, found.max_order
+        )
         if self._bearable < found.max_order:
             _log.warning(
                 "max_order %d is more than this data can bear: most jumps %s are too near the noise."

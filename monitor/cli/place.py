@@ -17,8 +17,8 @@ import typer
 from monitor.cli import blind_spots as spots
 from monitor.cli import conditions as given
 from monitor.cli.options import DEFAULT_CONFIG, ConfigOption, JsonOption
-from monitor.service.logs import printable
 from monitor.errors import InputError
+from monitor.service.logs import printable
 from monitor.settings import HIGHEST_ORDER
 
 if TYPE_CHECKING:
@@ -91,7 +91,10 @@ def command(
     from monitor.network.placement import place
 
     config = load_config(config_path, need_sensors=False)
-    network, conditions = config.network, given.read_conditions(config, rate, noise, signal, frequency, recording)
+    network, conditions = (
+        config.network,
+        given.read_conditions(config, rate, noise, signal, frequency, recording),
+    )
     order = _order(config, max_order or config.detector.max_order, conditions)
     if goal is Goal.exact and config.dynamics.matrices is None:
         _log.warning("this plan relies on the size test, which is off until [dynamics] has A, B and C")
@@ -133,7 +136,9 @@ def _order(config: Config, asked: int | None, conditions: Conditions | None) -> 
     if conditions is None:
         order = asked or max(PLANNING_ORDER, degree)
         if asked is None:
-            _log.info("max_order is not set; planning for %d. Give --rate and --noise to fit it to your data", order)
+            _log.info(
+                "max_order is not set; planning for %d. Give --rate and --noise to fit it to your data", order
+            )
         return order
     highest = asked or max(WORKABLE_ORDER // degree, 1) * degree
     bearable = bearable_order(config.network, config.dynamics, conditions, config.detector, highest)

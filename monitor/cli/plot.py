@@ -27,10 +27,12 @@ def command(
     ] = None,
     config_path: ConfigOption = DEFAULT_CONFIG,
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="A .png or .svg file; network.png or event.png by default.")
+        Path | None,
+        typer.Option("--output", "-o", help="A .png or .svg file; network.png or event.png by default."),
     ] = None,
     event: Annotated[
-        int | None, typer.Option(metavar="ID", help="The event, as replay numbers it; by default the first alarm.")
+        int | None,
+        typer.Option(metavar="ID", help="The event, as replay numbers it; by default the first alarm."),
     ] = None,
 ) -> None:
     """Draw the network with its sensors and ambiguous groups, or a recording around an event."""
@@ -84,6 +86,8 @@ def _event(config: Config, recording: Path, wanted: int | None, output: Path) ->
         if len(events) > 1:
             _log.info("drawing event %d of %d; --event picks another", wanted, len(events))
     if wanted not in events:
-        raise InputError(f"--event: there is no event {wanted}; the ids run from {min(events)} to {max(events)}")
+        raise InputError(
+            f"--event: there is no event {wanted}; the ids run from {min(events)} to {max(events)}"
+        )
     batches = read_recording(recording, config.channels, config.recording)
     plot_event(output, events[wanted], batches, config.channels, directed=config.network.directed)

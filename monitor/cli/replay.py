@@ -60,7 +60,12 @@ def command(
 
 def _summarise(health: Health, events: int, alarms: int) -> None:
     """No event means nothing unless the sensors were able to see one, so say where they were not."""
-    log.info("Samples: %s. Events: %d. Alarms still open: %d.", f"{sum(health.received.values()):,}", events, alarms)
+    log.info(
+        "Samples: %s. Events: %d. Alarms still open: %d.",
+        f"{sum(health.received.values()):,}",
+        events,
+        alarms,
+    )
     for state, words in _BLIND.items():
         names = [name for name, actual in health.sensors.items() if actual == state]
         if names:

@@ -49,7 +49,9 @@ class Bank:
         self._memory = state.allocate(len(is_input), settings.levels, taps, self._length)
         self._shared, self._channels = self._memory.shared[0], self._memory.channels
         self._channels["is_input"] = is_input
-        self._shared["quiet_ns"] = NS * quiet_seconds(settings.days_between_false_alarms, population, max_order)
+        self._shared["quiet_ns"] = NS * quiet_seconds(
+            settings.days_between_false_alarms, population, max_order
+        )
         self._shared["fixed_threshold"] = settings.threshold or 0.0
         self._max_wait = min(NS * (settings.max_wait or 0.0), 2.0**60)
         self._waking: list[int] = []

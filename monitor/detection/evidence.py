@@ -53,7 +53,9 @@ def jump_shapes(offsets: Floats, width: float, highest: int) -> Floats:
     """(t − τ)₊^m / m! for m from `highest` down to 0, on a new last axis, averaged over `width`."""
     if not width:
         return _powers(offsets, highest)
-    shapes: Floats = (_powers(offsets + width / 2, highest + 1) - _powers(offsets - width / 2, highest + 1)) / width
+    shapes: Floats = (
+        _powers(offsets + width / 2, highest + 1) - _powers(offsets - width / 2, highest + 1)
+    ) / width
     return shapes[..., :-1]
 
 
@@ -72,13 +74,26 @@ def log_evidence(triangles: Floats, prior: Prior) -> tuple[Floats, Ints]:
     count, size, _ = triangles.shape
     evidence, best = np.full((count, size - 1), -np.inf), np.zeros((count, size - 1), np.int64)
     scratch = np.empty((size + 1, size, len(prior.log_weights))), np.empty((4, len(prior.log_weights)))
-    _sum_over_prior(np.ascontiguousarray(triangles), np.ascontiguousarray(prior.deviations.T), prior.log_weights, *scratch, evidence, best)
+    _sum_over_prior(
+        np.ascontiguousarray(triangles),
+        np.ascontiguousarray(prior.deviations.T),
+        prior.log_weights,
+        *scratch,
+        evidence,
+        best,
+    )
     return evidence, best
 
 
 @entry
 def _sum_over_prior(
-    triangles: Floats, deviations: Floats, log_weights: Floats, work: Floats, rows: Floats, evidence: Floats, best: Ints
+    triangles: Floats,
+    deviations: Floats,
+    log_weights: Floats,
+    work: Floats,
+    rows: Floats,
+    evidence: Floats,
+    best: Ints,
 ) -> None:
     # The prior is one more row a term, rotated into the triangle. As the highest derivative comes
     # first, order k uses the leading columns, and one factorisation serves every order. The inner

@@ -97,7 +97,9 @@ class JumpFit:
             return Glitch(-np.inf, False, window.reference, window.reference)
         likeliest = self.times[self.evidence.max(axis=1).argmax()] / self._seconds
         step, first = step_evidence(window.whitener, window.data)
-        burst, start, end = burst_evidence(window.whitener, window.data, int(np.searchsorted(window.x, likeliest)))
+        burst, start, end = burst_evidence(
+            window.whitener, window.data, int(np.searchsorted(window.x, likeliest))
+        )
         if step > burst:
             start, end = first, first + 1
         evidence = float(np.logaddexp(step, burst) + self.log_block)
@@ -106,7 +108,9 @@ class JumpFit:
     def size(self, order: int, time: float, spread: float) -> Size:
         """The size of a jump of this order, given that it came at about `time`."""
         spread = max(spread, self._seconds)
-        weights = point_weights(self.times, self.evidence[:, order] - 0.5 * ((self.times - time) / spread) ** 2)
+        weights = point_weights(
+            self.times, self.evidence[:, order] - 0.5 * ((self.times - time) / spread) ** 2
+        )
         rows = np.flatnonzero(weights > 1e-3 * weights.max())
         weights, terms = weights[rows] / weights[rows].sum(), self.window.highest + 1 - order
         # The two sizes asked for are left all but free, and the higher terms get some slack.
@@ -122,4 +126,6 @@ class JumpFit:
         means = (roots @ corner[:, :, 2:])[:, :, 0]
         mean = weights @ means
         apart = (means - mean)[:, :, None]
-        return Size(mean, np.tensordot(weights, roots @ roots.swapaxes(1, 2) + apart @ apart.swapaxes(1, 2), 1))
+        return Size(
+            mean, np.tensordot(weights, roots @ roots.swapaxes(1, 2) + apart @ apart.swapaxes(1, 2), 1)
+        )

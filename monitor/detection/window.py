@@ -147,7 +147,9 @@ def _integrals(drives: Sequence[Drive], reference: int, seconds: Floats) -> Floa
         # An input that is reported only when it changes holds its value in between.
         held = np.flatnonzero(np.diff(at) > 4 * np.median(np.diff(seconds)))
         at, values = np.insert(at, held + 1, at[held + 1] - 1e-9), np.insert(values, held + 1, values[held])
-        grid = np.union1d(at[(at > seconds[0]) & (at < seconds[-1])], np.linspace(seconds[0], seconds[-1], 2048))
+        grid = np.union1d(
+            at[(at > seconds[0]) & (at < seconds[-1])], np.linspace(seconds[0], seconds[-1], 2048)
+        )
         signal = np.interp(grid, at, values)
         if not np.ptp(signal):
             continue

@@ -67,7 +67,9 @@ class Causes:
             yield self._cause("failure", [Change(link, share, 0.0)], None, 1.0)
         if link in self.suspects:
             rivals = 1 if link in self.shares else min(len(alarm.candidates) for alarm in self.suspects[link])
-            yield self._cause("repair", [Change(link, self.shares.get(link, 0.0), 1.0)], None, _REPAIR / rivals)
+            yield self._cause(
+                "repair", [Change(link, self.shares.get(link, 0.0), 1.0)], None, _REPAIR / rivals
+            )
 
     def _of_node(self, node: int) -> Iterator[Cause]:
         arcs = sorted(self._scene.network.arcs_out[node], key=lambda arc: self._upstream.get(arc.head, 99))

@@ -38,7 +38,12 @@ class Docket:
         events = [event for notice in notices if (event := self._note(notice))]
         while True:
             for inquiry, wait in self._open.items():
-                if wait is None or bank.latest[wait.channel] >= wait.time or bank.clock >= wait.deadline or closing:
+                if (
+                    wait is None
+                    or bank.latest[wait.channel] >= wait.time
+                    or bank.clock >= wait.deadline
+                    or closing
+                ):
                     self._open[inquiry] = None if closing or inquiry.moot() else self._wait(inquiry)
             ready = [inquiry for inquiry, wait in self._open.items() if wait is None]
             if not ready:
@@ -54,7 +59,9 @@ class Docket:
         if notice.kind == HOLE:
             scene.marks.holes[channel].append((notice.start, notice.end))
         elif notice.kind != JUMP:
-            scene.marks.place(next(self._numbers), {channel: Mark(notice.start, notice.start, 0, block, True)})
+            scene.marks.place(
+                next(self._numbers), {channel: Mark(notice.start, notice.start, 0, block, True)}
+            )
             node = scene.channels.nodes[channel]
             return sensor_fault(scene.ledger.new_id(), node, "stuck", notice.start, notice.time)
         elif block and not scene.marks.account_for(channel, notice.start, notice.end, block, -1):
@@ -78,7 +85,11 @@ class Docket:
         if inquiry.due is None or inquiry.moot():
             inquiry.end()
         else:
-            stirred = {scene.node_of(other.trigger.channel) for other in self._open if other.trigger.time <= inquiry.due}
+            stirred = {
+                scene.node_of(other.trigger.channel)
+                for other in self._open
+                if other.trigger.time <= inquiry.due
+            }
             # A channel that has not come this far has ended, and has no more to show.
             last = bool(scene.bank.latest[inquiry.trigger.channel] < inquiry.due)
             event = inquiry.look(inquiry.due, stirred, last=last)

@@ -99,7 +99,9 @@ class Hearing:
             if len(trace.times) <= FEWEST_BEFORE + 1:
                 continue
             # Right after another event, the search starts once there are enough healthy samples.
-            start = max(earliest, (trace.times[FEWEST_BEFORE + 1] - self.reference) / NS + self._transition / 2)
+            start = max(
+                earliest, (trace.times[FEWEST_BEFORE + 1] - self.reference) / NS + self._transition / 2
+            )
             if start >= latest or (start > earliest and stepped is not None and height > top - 2 and height):
                 continue
             frame = Frame(self.reference, start, latest, scene.highest, self._transition)
@@ -147,8 +149,12 @@ class Hearing:
         return {source: scene.order_at(count) for source, count in upstream.items() if source in scene.inputs}
 
     def _drives(self, node: int, since: int, stepped: Collection[int]) -> list[Drive]:
-        nearest = [item for item in self.inputs_reaching(node).items() if item[0] not in stepped][:_MOST_DRIVES]
-        drives = [Drive(self._history(self._scene.inputs[source]).covering(since), k) for source, k in nearest]
+        nearest = [item for item in self.inputs_reaching(node).items() if item[0] not in stepped][
+            :_MOST_DRIVES
+        ]
+        drives = [
+            Drive(self._history(self._scene.inputs[source]).covering(since), k) for source, k in nearest
+        ]
         return [drive for drive in drives if len(drive.trace.times)]
 
     def input_steps(self, node: int, moment: Moment) -> bool | None:

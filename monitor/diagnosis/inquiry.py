@@ -16,8 +16,8 @@ from monitor.diagnosis.readings import Readings
 from monitor.diagnosis.report import report, sensor_fault, worth_reporting
 from monitor.diagnosis.scene import Scene
 from monitor.diagnosis.scoring import moment_of, score
-from monitor.diagnosis.verdict import Verdict, Weighed, judge
 from monitor.diagnosis.sizes import Prediction
+from monitor.diagnosis.verdict import Verdict, Weighed, judge
 from monitor.diagnosis.witness import SEEN, Moment, Witness
 from monitor.network.reach import around, hops, inquiry_hops
 from monitor.samples import NS
@@ -45,7 +45,9 @@ class Inquiry:
         self._sensor = scene.node_of(trigger.channel)
         self._epoch = int(scene.bank.epoch[trigger.channel])
         self.hearing = Hearing(scene, trigger, number)
-        wait = _FIRST_SAMPLES * int(scene.bank.period[trigger.channel]) + 1.25 * scene.settings.transition * NS
+        wait = (
+            _FIRST_SAMPLES * int(scene.bank.period[trigger.channel]) + 1.25 * scene.settings.transition * NS
+        )
         self.due: int | None = trigger.time + round(wait)
         radius = inquiry_hops(scene.max_order, scene.dynamics.relative_degree)
         self._near = around(scene.network, [self._sensor], radius)
@@ -157,7 +159,9 @@ class Inquiry:
         blocks = settings.days_between_false_alarms * DAY * NS / self.hearing.block * self._scene.population
         return max(math.log(blocks), SEEN)
 
-    def _hear(self, node: int, moment: Moment, stepped: list[int], first: Witness | None = None) -> list[Witness]:
+    def _hear(
+        self, node: int, moment: Moment, stepped: list[int], first: Witness | None = None
+    ) -> list[Witness]:
         outputs = (
             first if first and channel == first.channel else self.hearing.hear(channel, moment, stepped)
             for channel in self._scene.sensors[node]
@@ -205,7 +209,13 @@ class Inquiry:
             order = scene.order_at(count)
             seen = not count or any(w.saw(min(order, scene.far)) for w in readings.heard.get(node, ()))
             marks |= dict.fromkeys(scene.sensors.get(node, ()), Mark(start, end, order, block, seen))
-        own = Mark(start, end, min(first.order, marks[first.channel].order if first.channel in marks else 99), block, True)
+        own = Mark(
+            start,
+            end,
+            min(first.order, marks[first.channel].order if first.channel in marks else 99),
+            block,
+            True,
+        )
         return marks | dict.fromkeys(scene.sensors[self._sensor], own)
 
     def _claim(self, marks: dict[int, Mark]) -> None:

@@ -59,7 +59,9 @@ def worth_reporting(event: Event, earlier: Event | None) -> bool:
     def figures(one: Event) -> list[float]:
         return [one.share_lost or 0.0, *(candidate.probability for candidate in one.candidates)]
 
-    return gist(event) != gist(earlier) or not np.allclose(figures(event), figures(earlier), 0, _WORTH_REVISING)
+    return gist(event) != gist(earlier) or not np.allclose(
+        figures(event), figures(earlier), 0, _WORTH_REVISING
+    )
 
 
 def _reason(scene: Scene, verdict: Verdict, measured: bool) -> Reason | None:

@@ -34,7 +34,11 @@ class Scores(NamedTuple):
 
 
 def score(
-    causes: Sequence[Cause], first: Witness, sensor: int, heard: Mapping[int, Sequence[Witness]], max_order: int
+    causes: Sequence[Cause],
+    first: Witness,
+    sensor: int,
+    heard: Mapping[int, Sequence[Witness]],
+    max_order: int,
 ) -> Scores:
     """`first` is the channel that triggered, at `sensor`; `heard` has every sensor's, that one's too."""
     times = np.unique(np.concatenate([w.fit.times for group in heard.values() for w in group]))
@@ -47,7 +51,9 @@ def score(
         for node in cause.orders.keys() & curves.keys():
             joint[:, column] += curves[node][:, cause.orders[node]] - curves[node][:, -1]
     sharp = log_sum(alone[:, 1 : max_order + 1], axis=1) + np.log(_UNEXPLAINED)
-    joint = np.column_stack([joint + np.log([cause.prior for cause in causes]), alone[:, 0], alone[:, -1], sharp])
+    joint = np.column_stack(
+        [joint + np.log([cause.prior for cause in causes]), alone[:, 0], alone[:, -1], sharp]
+    )
     totals = log_sum(log_masses(times, joint))
     elsewhere = log_sum(log_masses(times, quiet[:, None]))[0] - np.log(times[-1] - times[0])
     glitch = float(np.logaddexp(totals[-3], first.glitch + elsewhere))
@@ -63,7 +69,9 @@ def _sensor_curves(outputs: Sequence[Witness], times: Floats, *, trusted: bool) 
     anytime = sum((witness.means for witness in outputs), np.zeros(1))
     glitch = max(witness.glitch - witness.fit.log_range for witness in outputs)
     anything = log_sum(np.r_[anytime, glitch]) - np.log(len(anytime))
-    allowed: Floats = np.logaddexp(curves, np.logaddexp(anytime + np.log(_CLOCK_OFF), anything + np.log(_OUTLIER)))
+    allowed: Floats = np.logaddexp(
+        curves, np.logaddexp(anytime + np.log(_CLOCK_OFF), anything + np.log(_OUTLIER))
+    )
     return allowed
 
 

@@ -58,8 +58,12 @@ def _as_at_failure(scene: Scene, readings: Readings, cause: Cause, alarm: Event)
                 gain = -evidence.size / then
                 size = gain * float(now.mean[0, 0])
                 error = float(np.hypot(gain * now.error[0, 0], size * evidence.uncertainty / evidence.size))
-                factor = _log_factor(_first(readings.size(witness, evidence.order)), (size, error), _REPEATABLE)
-                return Prediction(factor, True, None, {witness.channel: (size, error + _REPEATABLE * abs(size))})
+                factor = _log_factor(
+                    _first(readings.size(witness, evidence.order)), (size, error), _REPEATABLE
+                )
+                return Prediction(
+                    factor, True, None, {witness.channel: (size, error + _REPEATABLE * abs(size))}
+                )
     return None
 
 

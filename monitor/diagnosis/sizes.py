@@ -79,7 +79,9 @@ class SizeTest:
             step = self._likelihood(seen, noise, self._free(seen, noise, done, cause.heads, steady=True))
             return Prediction(float(np.logaddexp(step, free) - np.log(2) - free))
         Gamma = self._scene.dynamics.known_matrices.Gamma
-        unknown = self._free(seen, noise, done, [arc.head for (_, arc), s in zip(arcs, carried, strict=True) if not s])
+        unknown = self._free(
+            seen, noise, done, [arc.head for (_, arc), s in zip(arcs, carried, strict=True) if not s]
+        )
 
         def predict(responses: Mapping[int, Floats], share: float, error: float) -> tuple[Floats, Floats]:
             by_link: dict[int, Floats] = {}
@@ -97,7 +99,7 @@ class SizeTest:
         undone = done
         if cause.kind == "failure" and cause.node is None:
             # A loss within the error of the weight cannot be told from a whole one.
-            shares = _SHARES[_SHARES < 1 - 2.5 * self._error]
+            shares = _SHARES[1 - 2.5 * self._error > _SHARES]
             options += [(_PARTIAL / len(_SHARES), share, 0.06) for share in shares]
             undone = self._responses(0.0)
         predictions = [
@@ -112,7 +114,9 @@ class SizeTest:
         share = None
         if best > 1:
             pull = np.linalg.solve(noise + predictions[best][1], predictions[best][0])
-            share = float(np.clip(options[best][1] * (pull @ seen) / (pull @ predictions[best][0]), 0.01, 0.99))
+            share = float(
+                np.clip(options[best][1] * (pull @ seen) / (pull @ predictions[best][0]), 0.01, 0.99)
+            )
         scale = share or 1.0
         jumps = {
             row.witness.channel: (scale * float(mean[2 * n]), scale * float(np.sqrt(spread[2 * n, 2 * n])))
@@ -147,7 +151,10 @@ class SizeTest:
         for n, row in enumerate(self._rows):
             pair = slice(2 * n, 2 * n + 2)
             seen[pair], noise[pair, pair] = self._readings.size(row.witness, row.order)
-            whole = np.linalg.norm([self._readings.size(r.witness, r.order).mean for r in self._rows if r.node == row.node], axis=0)
+            whole = np.linalg.norm(
+                [self._readings.size(r.witness, r.order).mean for r in self._rows if r.node == row.node],
+                axis=0,
+            )
             path = self._error**2 * (row.order / scene.dynamics.relative_degree - 0.75)
             noise[pair, pair] += path * (np.outer(seen[pair], seen[pair]) + 0.25 * np.diag(whole**2))
             noise[2 * n + 1, 2 * n + 1] += (self._error * self._rate(row.node) * whole[0]) ** 2
@@ -167,7 +174,12 @@ class SizeTest:
         return float(np.linalg.norm(rates))
 
     def _free(
-        self, seen: Floats, noise: Floats, responses: Mapping[int, Floats], heads: Sequence[int], steady: bool = False
+        self,
+        seen: Floats,
+        noise: Floats,
+        responses: Mapping[int, Floats],
+        heads: Sequence[int],
+        steady: bool = False,
     ) -> Floats:
         """Covariances that free jumps at these heads would add, one for each size that they may have."""
         if not heads:
@@ -188,5 +200,7 @@ class SizeTest:
         correlations = covariances / scales[:, :, None] / scales[:, None] + 1e-9 * np.eye(len(noise))
         roots = np.linalg.cholesky(correlations)
         scores = np.linalg.solve(roots, (residual / scales)[:, :, None])[:, :, 0]
-        densities = -0.5 * (scores**2).sum(axis=1) - np.log(np.diagonal(roots, axis1=1, axis2=2) * scales).sum(axis=1)
+        densities = -0.5 * (scores**2).sum(axis=1) - np.log(
+            np.diagonal(roots, axis1=1, axis2=2) * scales
+        ).sum(axis=1)
         return float(log_sum(densities) - np.log(len(extras)))

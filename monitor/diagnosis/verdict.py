@@ -46,7 +46,12 @@ class Verdict(NamedTuple):
 
 
 def judge(
-    scene: Scene, source: Causes, causes: list[Cause], scores: Scores, readings: Readings, stepped: Collection[int]
+    scene: Scene,
+    source: Causes,
+    causes: list[Cause],
+    scores: Scores,
+    readings: Readings,
+    stepped: Collection[int],
 ) -> Verdict:
     z = scene.max_order
     best = scores.causes.max(initial=-np.inf)
@@ -68,7 +73,9 @@ def judge(
     *odds, glitch, distant, unexplained = np.exp(logs - total).tolist()
     weighed = sorted(map(Weighed, kept, odds, predictions), key=lambda one: -one.probability)
 
-    findings: dict[Finding, float] = defaultdict(float, glitch=glitch, distant=distant, unexplained=unexplained)
+    findings: dict[Finding, float] = defaultdict(
+        float, glitch=glitch, distant=distant, unexplained=unexplained
+    )
     for cause, probability, _ in weighed:
         findings[cause.kind if cause.column(z) else "distant"] += probability
     finding = max(findings, key=findings.__getitem__)

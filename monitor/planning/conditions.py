@@ -68,7 +68,11 @@ class Stated:
 
 def natural_frequency(network: Network, dynamics: Dynamics) -> float:
     """In hertz, how fast a typical node follows its neighbours: the geometric mean of its poles."""
-    pull = float(np.median([sum(abs(network.links[arc.link].weight) for arc in arcs) for arcs in network.arcs_in if arcs]))
+    pull = float(
+        np.median(
+            [sum(abs(network.links[arc.link].weight) for arc in arcs) for arcs in network.arcs_in if arcs]
+        )
+    )
     if dynamics.matrices is None:
         return float(pull ** (1 / dynamics.relative_degree) / math.tau)
     A, B, C, Gamma = dynamics.matrices

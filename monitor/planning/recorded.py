@@ -64,7 +64,9 @@ class Recorded:
 
     @cached_property
     def frequency(self) -> float:
-        return float(np.median([_frequency(series) for outputs in self._series.values() for series in outputs]))
+        return float(
+            np.median([_frequency(series) for outputs in self._series.values() for series in outputs])
+        )
 
     def period(self, sensor: str | None) -> float:
         if sensor is None:
@@ -76,7 +78,9 @@ class Recorded:
             every = np.sort([self.scales(node, filters, levels) for node in self._series], axis=0)
             middle: Floats = every[len(every) // 2]
             return middle
-        noisiest: Floats = np.max([_scales(series, filters, levels) for series in self._series[sensor]], axis=0)
+        noisiest: Floats = np.max(
+            [_scales(series, filters, levels) for series in self._series[sensor]], axis=0
+        )
         return noisiest
 
     def signals(self, network: Network) -> Floats:
@@ -114,7 +118,9 @@ def _regrid(times: Ints, values: Floats, name: str) -> _Series:
     if len(times) >= _FEWEST:
         period = float(np.median(np.diff(times)))
         # The longest stretch with no long outage or wild timestamp in it.
-        stretch = max(np.split(np.arange(len(times)), 1 + np.flatnonzero(np.diff(times) > WINDOW**2 * period)), key=len)
+        stretch = max(
+            np.split(np.arange(len(times)), 1 + np.flatnonzero(np.diff(times) > WINDOW**2 * period)), key=len
+        )
         times, values = times[stretch], values[stretch]
     if len(times) < _FEWEST:
         raise InputError(

@@ -94,7 +94,9 @@ def bearable_order(
     return 0
 
 
-def _response(network: Network, dynamics: Dynamics, found: Survey, conditions: Conditions) -> tuple[float, Floats]:
+def _response(
+    network: Network, dynamics: Dynamics, found: Survey, conditions: Conditions
+) -> tuple[float, Floats]:
     """How fast the network settles, in radians a second, and the gain of each entry of D.
 
     Without matrices, the network is taken to be as fast as its signals move, and that fixes M.
@@ -106,7 +108,9 @@ def _response(network: Network, dynamics: Dynamics, found: Survey, conditions: C
 
 
 class _Detector:
-    def __init__(self, conditions: Conditions, settings: DetectorSettings, pace: float, max_order: int, channels: int) -> None:
+    def __init__(
+        self, conditions: Conditions, settings: DetectorSettings, pace: float, max_order: int, channels: int
+    ) -> None:
         self._conditions, self._settings, self._pace = conditions, settings, pace
         self._quiet = quiet_seconds(settings.days_between_false_alarms, channels, max_order)
         taps = jump_filters(max_order, settings.estimator)

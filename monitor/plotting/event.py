@@ -21,9 +21,13 @@ _CONTEXT = 4.0
 _VECTOR_POINTS = 2000
 
 
-def plot_event(path: Path, event: Event, batches: Iterable[Samples], channels: Channels, *, directed: bool) -> None:
+def plot_event(
+    path: Path, event: Event, batches: Iterable[Samples], channels: Channels, *, directed: bool
+) -> None:
     """A row for each channel with evidence: its readings, and what they add to the earlier trend."""
-    shown = sorted(event.evidence, key=lambda evidence: evidence.order)[:_MOST_CHANNELS] or _bare(event, channels)
+    shown = sorted(event.evidence, key=lambda evidence: evidence.order)[:_MOST_CHANNELS] or _bare(
+        event, channels
+    )
     reach = _CONTEXT * max(evidence.span for evidence in shown)
     wanted = [channels.index[evidence.channel] for evidence in shown]
     parts = []
@@ -47,7 +51,9 @@ def plot_event(path: Path, event: Event, batches: Iterable[Samples], channels: C
             left.plot(used[used >= 0], trend[used >= 0], "--", color=RED, label="trend without the jump")
             if len(used):
                 fitted = (times >= used[0]) & (times <= used[-1])
-                right.plot(times[fitted], readings[fitted] - np.interp(times[fitted], used, trend), ".", **dots)
+                right.plot(
+                    times[fitted], readings[fitted] - np.interp(times[fitted], used, trend), ".", **dots
+                )
                 right.plot(used, fit - trend, color=BLUE)
             right.set_ylabel("less the trend")
             right.set_title(_caption(evidence), fontsize=9)

@@ -83,7 +83,11 @@ def _draw_links(axes: Axes, network: Network, points: Floats, radius: float, col
     width = float(np.clip(70 * radius, 0.4, 1.4))
     for chosen, style in ((colours != RED, "solid"), (colours == RED, "dashed")):
         lines = _corners([tails[chosen], heads[chosen]])
-        axes.add_collection(LineCollection(lines, colors=colours[chosen].tolist(), linewidths=width, linestyles=style, zorder=1))
+        axes.add_collection(
+            LineCollection(
+                lines, colors=colours[chosen].tolist(), linewidths=width, linestyles=style, zorder=1
+            )
+        )
 
 
 def _corners(corners: list[np.ndarray]) -> list[Floats]:
