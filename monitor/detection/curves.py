@@ -9,6 +9,8 @@ from monitor.arrays import Floats
 _RESOLVED = 2.0
 """A peak is resolved when its neighbours are within this much of it."""
 _RELEVANT = 25.0
+_STEP_EDGE = 0.2
+"""Blocks to within which the edges of order 0's plateau are found."""
 
 
 def log_sum(values: Floats, axis: int = 0) -> Floats:
@@ -41,13 +43,19 @@ def refinements(times: Floats, curves: Floats) -> Floats:
     """Further times at which to evaluate, around each peak that matters and is not yet resolved."""
     wanted: list[float] = []
     highest = curves.max()
-    for curve in curves.T:
+    for order, curve in enumerate(curves.T):
         top = int(curve.argmax())
         near = slice(max(top - 1, 0), top + 2)
         drop = curve[top] - curve[near].min()
         if drop < _RESOLVED or curve[top] + drop < highest - _RELEVANT:
             continue
         t, y = times[near], curve[near]
+        if not order:
+            # A step's curve is itself made of steps, so it never gets smooth.
+            wanted += list(
+                ((t[1:] + t[:-1]) / 2)[(np.diff(t) > _STEP_EDGE) & (np.abs(np.diff(y)) > _RESOLVED)]
+            )
+            continue
         wanted += list((t[1:] + t[:-1]) / 2)
         if len(t) == 3:
             slopes = np.diff(y) / np.diff(t)

@@ -3,6 +3,9 @@
 A jump of order k at τ adds Σ Δ_m (t − τ)₊^m / m! over m ≥ k. Each Δ_m has a normal prior of
 standard deviation b · ρ^(m − 1), where the slope b and the rate ρ are summed over a grid around
 the signal's own, with heavy tails. This is what parts order k from a tiny jump of order k − 1.
+
+A link is likelier to fail under load than while it carries nothing, so most of the prior of the
+leading Δ_k is weighted by its square.
 """
 
 from __future__ import annotations
@@ -19,6 +22,8 @@ _SPREAD = 1.2
 """The scale of the priors on log b and log ρ: a factor of three or so either way is ordinary."""
 _FASTEST = 2.0
 """Rates above this many per block cannot be told apart."""
+_UNLOADED = 0.25
+"""The share of failures that come whatever the link carries."""
 _SLOPE_STEP = 4.0
 _RATE_STEP = 2.5
 
@@ -133,6 +138,7 @@ def _sum_over_prior(
             mass = 0.0
             for p in range(points):
                 if total[p] > total[top] - 20:
-                    mass += math.exp(total[p] - total[top])
+                    square = (work[term, terms, p] ** 2 + 1) / work[term, term, p] ** 2
+                    mass += math.exp(total[p] - total[top]) * (_UNLOADED + (1 - _UNLOADED) * square)
             evidence[at, terms - 1 - term] = total[top] + math.log(mass)
             best[at, terms - 1 - term] = top

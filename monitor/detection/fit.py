@@ -17,6 +17,9 @@ from monitor.samples import NS
 
 _ROUNDS = 8
 _FEWEST_TIMES = 9
+_CLEAN = 100.0
+_SLACK = 2.0
+"""Sizes allow for a rate this many times the likeliest, as a prior that is too tight biases them."""
 _NOTHING = 5.0
 """Below this log Bayes factor there is nothing for a glitch to explain."""
 
@@ -53,7 +56,7 @@ class JumpFit:
         taus = np.linspace(earliest, latest, max(_FEWEST_TIMES, int(latest - earliest) + 1))
         parts = [taus, *self._evaluate(taus)]
         for _ in range(_ROUNDS):
-            more = refinements(parts[0], parts[2])
+            more = np.union1d(refinements(parts[0], parts[2]), self._next_peak(*parts))
             if not len(more):
                 break
             order = np.argsort(np.r_[parts[0], more])
@@ -80,6 +83,27 @@ class JumpFit:
         width = evidence.argmax(axis=1)
         best = np.stack([width, np.take_along_axis(point, width[:, None], 1)[:, 0]], axis=-1)
         return triangles, log_sum(evidence, axis=1) - np.log(len(window.widths)), best.astype(float)
+
+    def _next_peak(self, taus: Floats, triangles: Floats, evidence: Floats, best: Floats) -> Floats:
+        """Where the order above the best one has its peak, which on clean data is too narrow to find by search.
+
+        Order k at a time that is off by δ looks like order k − 1, with Δ_k−1 = δ · Δ_k.
+        """
+        row, order = np.unravel_index(evidence[:, :-1].argmax(), evidence[:, :-1].shape)
+        if evidence[row, order] < _CLEAN:
+            return taus[:0]
+        means, _ = self._posterior(triangles[[row]], best[[row], order].astype(np.int64), int(order), 1.0)
+        peak = taus[row] - means[:, 0] / (means[:, 1] or np.inf)
+        nearest = np.abs(taus - peak).argmin()
+        found = evidence[nearest, order + 1] > evidence[row, order] or abs(taus[nearest] - peak) < 1e-9
+        return peak[(peak > taus[0]) & (peak < taus[-1]) & ~found]
+
+    @property
+    def rate(self) -> float:
+        """The likeliest ρ, per second: how fast the signal settles after the jump."""
+        row, order = np.unravel_index(self.evidence[:, 1:].argmax(), self.evidence[:, 1:].shape)
+        deviations = self._prior.deviations[self._best[row, order + 1, 1]]
+        return float(deviations[0] / deviations[1] / self._seconds)
 
     @property
     def span(self) -> float:
@@ -112,20 +136,27 @@ class JumpFit:
             self.times, self.evidence[:, order] - 0.5 * ((self.times - time) / spread) ** 2
         )
         rows = np.flatnonzero(weights > 1e-3 * weights.max())
-        weights, terms = weights[rows] / weights[rows].sum(), self.window.highest + 1 - order
-        # The two sizes asked for are left all but free, and the higher terms get some slack.
-        width, point = self._best[rows, order].T
-        deviations = self._prior.deviations[point, :terms] * np.r_[[2.0] * (terms - 2), 30, 30]
-        stacked = np.zeros((len(rows), 2 * terms, terms + 1))
-        stacked[:, :terms, :terms] = self._triangles[rows, width, :terms, :terms] * deviations[:, None]
-        stacked[:, :terms, terms] = self._triangles[rows, width, :terms, -1]
-        stacked[:, terms:, :terms] = np.eye(terms)
-        corner = np.linalg.qr(stacked, mode="r")[:, terms - 2 : terms, terms - 2 :]
-        units = deviations[:, :-3:-1] / self._seconds ** np.array([order, order + 1])
-        roots = np.linalg.inv(corner[:, :, :2])[:, ::-1] * units[:, :, None]
-        means = (roots @ corner[:, :, 2:])[:, :, 0]
+        weights = weights[rows] / weights[rows].sum()
+        means, roots = self._posterior(self._triangles[rows], self._best[rows, order], order, _SLACK)
+        units = self._seconds ** -np.array([order, order + 1.0])
+        means, roots = means * units, roots * units[:, None]
         mean = weights @ means
         apart = (means - mean)[:, :, None]
         return Size(
             mean, np.tensordot(weights, roots @ roots.swapaxes(1, 2) + apart @ apart.swapaxes(1, 2), 1)
         )
+
+    def _posterior(self, triangles: Floats, best: Ints, order: int, slack: float) -> tuple[Floats, Floats]:
+        """The means of Δ_k and Δ_k+1 at each time, per block, and square roots of their covariances."""
+        terms, (width, point) = self.window.highest + 1 - order, best.T
+        # The two sizes asked for are left all but free.
+        loose = np.r_[slack ** np.arange(terms - 2, 0, -1), 30, 30]
+        deviations = self._prior.deviations[point, :terms] * loose
+        chosen = triangles[np.arange(len(best)), width]
+        stacked = np.zeros((len(best), 2 * terms, terms + 1))
+        stacked[:, :terms, :terms] = chosen[:, :terms, :terms] * deviations[:, None]
+        stacked[:, :terms, terms] = chosen[:, :terms, -1]
+        stacked[:, terms:, :terms] = np.eye(terms)
+        corner = np.linalg.qr(stacked, mode="r")[:, terms - 2 : terms, terms - 2 :]
+        roots = np.linalg.inv(corner[:, :, :2])[:, ::-1] * deviations[:, :-3:-1, None]
+        return (roots @ corner[:, :, 2:])[:, :, 0], roots

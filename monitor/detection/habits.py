@@ -33,7 +33,7 @@ def habits(history: History, before: int) -> Habits:
         trace, block = history.level(height), (history.period << height) / NS
         y = trace.values[trace.times < before]
         if len(y) < _FEWEST:
-            break
+            continue
         first, second, doubled = np.diff(y), np.diff(y, 2), y[4:] - 2 * y[2:-2] + y[:-4]
         move, bend, wide = (1.5 * np.sort(np.abs(d))[len(d) // 2] for d in (first, second, doubled))
         if move and bend:
@@ -41,7 +41,8 @@ def habits(history: History, before: int) -> Habits:
             # The raw samples may be unevenly spaced, and span little.
             if wide > _SMOOTH * bend and height >= 3:
                 break
-    return Habits(slope, rate, quantum(history.raw.values))
+    earlier = history.raw.values[history.raw.times < before]
+    return Habits(slope, rate, quantum(earlier if len(earlier) >= _FEWEST else history.raw.values))
 
 
 def quantum(values: Floats) -> float:

@@ -13,7 +13,8 @@ from numpy.polynomial import legendre
 from monitor.arrays import Floats
 
 _CORRELATION_LENGTHS = (2.0, 32.0)
-_DEGREES = range(3, 10)
+_DEGREES = range(3, 13)
+_UNSEEN_TERMS = 4
 _KNOTS = 40
 _ROUNDS = 10
 _DOUBT = 0.25
@@ -41,6 +42,22 @@ def trend_degree(x: Floats, y: Floats) -> int:
     weights = basis.T @ y
     least = np.sum((y - basis @ weights) ** 2)
     return next(d for d in _DEGREES if np.sum(weights[d + 1 :] ** 2) <= 3 * least)
+
+
+def unseen_trend(x: Floats, y: Floats, degree: int, rate: float) -> Floats:
+    """The covariance of the trend's terms above `degree`, over the whole window.
+
+    They may be lost in the noise of the healthy samples `y`, and yet matter in a longer window. A smooth
+    signal's Legendre weights fall by about rate · span / 4m from term m − 1 to term m.
+    """
+    healthy = len(y)
+    weights = np.abs(np.linalg.qr(polynomials(x[:healthy], degree))[0].T @ y)
+    terms = np.arange(degree + _UNSEEN_TERMS + 1)
+    span, stretch = x[healthy - 1] - x[0], (x[-1] - x[0]) / (x[healthy - 1] - x[0])
+    decay = np.cumprod(np.minimum(2 * rate * span / (4 * np.maximum(terms, 1)), 0.5 / stretch))
+    level = (weights / decay[: degree + 1])[-2:].max()
+    basis = np.linalg.qr(polynomials(x, terms[-1]))[0] * level * decay * stretch ** (terms + 0.5)
+    return basis[:, degree + 1 :] @ basis[:, degree + 1 :].T
 
 
 def whiten(covariance: Floats, rows: Floats) -> Floats:

@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Floats
+from monitor.detection.habits import Habits
 from monitor.detection.history import Trace
-from monitor.detection.noise import contrasts, noise_covariance, trend_degree, whiten
+from monitor.detection.noise import contrasts, noise_covariance, trend_degree, unseen_trend, whiten
 from monitor.samples import NS
 
 BEFORE = 96
@@ -65,7 +66,7 @@ class Window(NamedTuple):
 
 
 def cut_window(
-    trace: Trace, period: int, height: int, frame: Frame, quantum: float, drives: Sequence[Drive] = ()
+    trace: Trace, period: int, height: int, frame: Frame, habits: Habits, drives: Sequence[Drive] = ()
 ) -> Window | None:
     """The window for this frame at one level, or None where the trace has too little to go on."""
     block = period << height
@@ -80,7 +81,8 @@ def cut_window(
     x, y = x[start:end], trace.values[start:end] - trace.values[sure - 1]
     healthy, over = sure - start, over - start
     known = _integrals(drives, frame.reference, x * block / NS)
-    degree = trend_degree(x[:healthy], _beyond(x[:healthy], y[:healthy], known[:healthy]))
+    trend = _beyond(x[:healthy], y[:healthy], known[:healthy])
+    degree = trend_degree(x[:healthy], trend)
     rows = contrasts(x, degree, known)
     if len(rows) - (len(x) - healthy) < FEWEST_BEFORE // 4 or len(rows) < frame.highest + 2:
         return None
@@ -89,9 +91,10 @@ def cut_window(
         fidelity * float(np.sqrt(np.mean((rows @ y) ** 2))),
         4 * float(np.spacing(np.abs(trace.values[start:end]).max())),
         # Rounding errors of a slow signal do not average out.
-        quantum / np.sqrt(12) / min(2**height, 4) ** 0.5,
+        habits.quantum / np.sqrt(12) / min(2**height, 4) ** 0.5,
     )
     covariance = noise_covariance(x, y, healthy, degree, known, floor)
+    covariance += unseen_trend(x, trend, degree, habits.rate * block / NS)
     kept, misfit = _after_transient(x, y, covariance, known, over, max(frame.highest, degree))
     if kept < len(x):
         x, y, covariance = x[:kept], y[:kept], covariance[:kept, :kept]

@@ -22,6 +22,8 @@ _TRANSITION_BLOCKS = 16
 """The most blocks that a gradual failure may fill, which leaves room to see what follows it."""
 _SKEW = 1.5
 """Blocks by which another sensor's clock may be off."""
+_RESOLUTION = 0.08
+"""Time constants in a block. With more, a window holds more of a transient than its terms can follow."""
 _FINER_TRIES = 4
 _MOST_DRIVES = 2
 _OVERWHELMING = 1e4
@@ -51,6 +53,21 @@ class Hearing:
         """The newest sample that any fit has used."""
         self._habits: dict[int, Habits] = {}
         self._kept: dict[int, Witness] = {}
+        self._rate = 0.0
+
+    @property
+    def sharp_block(self) -> float:
+        """The longest block that resolves the transient, once its rate is known."""
+        return _RESOLUTION / self._rate * NS if self._rate else math.inf
+
+    def pace(self, first: Witness) -> None:
+        """Take the rate of the transient from the channel that shows it best, for all others."""
+        self._rate = max(first.fit.rate, 2 * first.habits.rate)
+
+    def exhausted(self, moment: Moment) -> bool:
+        """Whether the longest window that can be trusted is full."""
+        age = self.until - self._at(moment.time + self._transition / 2)
+        return age > 1.25 * AFTER * max(self.block, self.sharp_block)
 
     def needed(self, channel: int, until: int) -> int:
         """How far a channel must have come for a look at `until`. A slow one is not waited for."""
@@ -71,10 +88,10 @@ class Hearing:
     def hear(self, channel: int, moment: Moment, stepped: Collection[int] | None) -> Witness | None:
         """A channel's fit around a moment. Measured inputs are allowed for, bar the `stepped` ones."""
         kept = self._kept.get(channel) if stepped is not None else None
-        if kept and kept.weight > _OVERWHELMING and kept.fit.points_after(moment.time) >= AFTER // 3:
+        if kept and kept.weight > _OVERWHELMING and kept.fit.points_after(moment.time) >= 2 * AFTER // 3:
             return kept
         slack = _SKEW * max(self.block, int(self._scene.bank.period[channel])) / NS
-        block = max(self.block, (self.until - self.reference - moment.time * NS) / (1.25 * AFTER))
+        block = max(self.block, min((self.until - self._at(moment.time)) / (1.25 * AFTER), self.sharp_block))
         witness = self._fit(channel, moment.earliest - slack, moment.latest + slack, block, stepped)
         if stepped is None:
             return witness
@@ -94,6 +111,11 @@ class Hearing:
         if channel not in self._habits:
             self._habits[channel] = habits(history, self._at(earliest - self._transition / 2))
         usual, top = self._habits[channel], self._height(history, block)
+        expected = (
+            usual
+            if channel == self._trigger.channel
+            else usual._replace(rate=max(usual.rate, self._rate / 2))
+        )
         for height in range(top, max(top - _FINER_TRIES, -1), -1):
             trace, known = self._clear_trace(channel, history, height, earliest, latest)
             if len(trace.times) <= FEWEST_BEFORE + 1:
@@ -107,9 +129,9 @@ class Hearing:
             frame = Frame(self.reference, start, latest, scene.highest, self._transition)
             since = self._at(start) - (BEFORE + 2) * (history.period << height)
             drives = [] if stepped is None else self._drives(scene.node_of(channel), since, stepped)
-            window = cut_window(trace, history.period, height, frame, usual.quantum, drives)
+            window = cut_window(trace, history.period, height, frame, usual, drives)
             if window:
-                return Witness(channel, JumpFit(window, usual, start, latest), usual, scene.far, known)
+                return Witness(channel, JumpFit(window, expected, start, latest), usual, scene.far, known)
         return None
 
     def _at(self, seconds: float) -> int:
@@ -127,8 +149,8 @@ class Hearing:
         first, last = self._at(earliest) - block, self._at(latest) + block
         start, end, known = -(2**62), 2**62, None
         for mark in self._scene.marks.on(channel, self._owner):
-            if mark.start <= last and first <= mark.end:
-                known = mark.order if known is None else min(known, mark.order)
+            if mark.start <= last and first <= mark.end + (mark.order - mark.order_in(block)) * block:
+                known = min(mark.order_in(block), 99 if known is None else known)
             elif mark.order < self._scene.far and mark.end < first:
                 start = max(start, mark.end + block)
             elif mark.order < self._scene.far and mark.start < history.until:

@@ -83,12 +83,13 @@ class Inquiry:
         elapsed = until - self.hearing.reference - self._moment.time * NS
         blocks = (elapsed - self._scene.settings.transition * NS / 2) / self.hearing.block
         self.due = until + round(max((_GROWTH - 1) * elapsed, _FIRST_SAMPLES * self.hearing.block))
-        event, over = self._weigh(self._moment, math.inf if last or blocks >= _LAST else blocks, stirred)
+        last = last or blocks >= _LAST or self.hearing.exhausted(self._moment)
+        event, over = self._weigh(self._moment, math.inf if last else blocks, stirred)
         if event and worth_reporting(event, self._event):
             event = self._event = self._scene.ledger.record(event)
         else:
             event = None
-        if over or last or blocks >= _LAST:
+        if over or last:
             self.end()
         return event
 
@@ -105,6 +106,7 @@ class Inquiry:
                 self._claim({})
             return self._explained_by_input(moment, strength) if over and not self._event else None, over
 
+        hearing.pace(first)
         if self._causes is None or not self._event:
             self._causes = Causes(scene, self._sensor, self._near.keys() & scene.sensors.keys())
         heard = {self._sensor: self._hear(self._sensor, moment, stepped, first)}
@@ -198,7 +200,7 @@ class Inquiry:
         scene, moment = self._scene, readings.moment
         half = 3 * moment.spread + scene.settings.transition / 2
         start, end = (self.hearing.reference + round((moment.time + side * half) * NS) for side in (-1, 1))
-        block = self.hearing.block
+        block, sharp = self.hearing.block, self.hearing.sharp_block
         if verdict.finding == "glitch":
             glitch = first.fit.glitch
             return {first.channel: Mark(min(start, glitch.start), max(end, glitch.end), 0, block, True)}
@@ -208,14 +210,9 @@ class Inquiry:
         for node, count in hops(scene.network, sorted(heads), scene.reach + _ECHO_HOPS, without=down).items():
             order = scene.order_at(count)
             seen = not count or any(w.saw(min(order, scene.far)) for w in readings.heard.get(node, ()))
-            marks |= dict.fromkeys(scene.sensors.get(node, ()), Mark(start, end, order, block, seen))
-        own = Mark(
-            start,
-            end,
-            min(first.order, marks[first.channel].order if first.channel in marks else 99),
-            block,
-            True,
-        )
+            marks |= dict.fromkeys(scene.sensors.get(node, ()), Mark(start, end, order, block, seen, sharp))
+        order = min(first.order, marks[first.channel].order) if first.channel in marks else first.order
+        own = Mark(start, end, order, block, True, sharp)
         return marks | dict.fromkeys(scene.sensors[self._sensor], own)
 
     def _claim(self, marks: dict[int, Mark]) -> None:

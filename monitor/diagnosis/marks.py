@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict, deque
 from collections.abc import Mapping
 from typing import NamedTuple
 
 _KEPT = 32
 _COARSER = 4
-"""Windows this much longer than those that found an event cannot look past its transient."""
+"""Windows this much longer than those that found an event have nothing to add to it."""
 
 
 class Mark(NamedTuple):
@@ -21,6 +22,12 @@ class Mark(NamedTuple):
     """The block of the window that found it."""
     settled: bool
     """The channel has shown all it will, so no sharper jump can hide under this one."""
+    sharp_block: float = math.inf
+    """The longest block that resolves the event's transient."""
+
+    def order_in(self, block: int) -> int:
+        """Blocks too long for the transient see it as a sharper jump, and a later one."""
+        return max(self.order - int(block / self.sharp_block), 0)
 
 
 class Marks:

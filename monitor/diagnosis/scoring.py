@@ -18,6 +18,8 @@ _OUTLIER = 1e-4
 """The chance that a sensor shows something else: another event, or a jump that cancels."""
 _UNEXPLAINED = 1e-4
 """Prior odds of a jump whose order no cause gives. A glitch and a distant event have odds of 1."""
+_OUTPUT_UNMOVED = 0.2
+"""The chance that a given one of several outputs has no part in a jump."""
 _TAIL = 1e-5
 
 
@@ -61,18 +63,31 @@ def score(
 
 
 def _sensor_curves(outputs: Sequence[Witness], times: Floats, *, trusted: bool) -> Floats:
-    curves: Floats = sum((witness.at(times, len(outputs)) for witness in outputs), np.zeros(1))
+    curves = _together([witness.at(times) for witness in outputs])
     if trusted:
         return curves
     # A sensor that saw nothing counts against an order only as far as it could have seen it: that
     # is in the curves already, through the prior's weight on jumps too small to show.
-    anytime = sum((witness.means for witness in outputs), np.zeros(1))
+    anytime = _together([witness.means for witness in outputs])
     glitch = max(witness.glitch - witness.fit.log_range for witness in outputs)
     anything = log_sum(np.r_[anytime, glitch]) - np.log(len(anytime))
     allowed: Floats = np.logaddexp(
         curves, np.logaddexp(anytime + np.log(_CLOCK_OFF), anything + np.log(_OUTLIER))
     )
     return allowed
+
+
+def _together(outputs: Sequence[Floats]) -> Floats:
+    """A sensor has an order where one output has it, and each of the others has that or a higher one."""
+    if len(outputs) == 1:
+        return outputs[0]
+    some, none = np.full_like(outputs[0], -np.inf), np.zeros_like(outputs[0])
+    for curves in outputs:
+        higher = np.maximum.accumulate(curves[..., ::-1], axis=-1)[..., ::-1]
+        moved = curves + np.log1p(-_OUTPUT_UNMOVED)
+        unmoved = np.concatenate([higher[..., 1:], higher[..., -1:]], axis=-1) + np.log(_OUTPUT_UNMOVED)
+        some, none = np.logaddexp(some + np.logaddexp(moved, unmoved), none + moved), none + unmoved
+    return some - np.log1p(-(_OUTPUT_UNMOVED ** len(outputs)))
 
 
 def moment_of(times: Floats, curves: Floats) -> Moment:

@@ -51,13 +51,26 @@ class _Row(NamedTuple):
     order: int
 
 
+def _nearest(scene: Scene, readings: Readings, cause: Cause) -> set[int]:
+    """For each head, the sensors that were heard and are the fewest hops from it."""
+    found: set[int] = set()
+    for head in cause.heads:
+        reached = hops(scene.network, [head], scene.reach - 1, without=scene.ledger.down)
+        heard = {
+            node: count for node, count in reached.items() if node in readings.heard and node in cause.orders
+        }
+        found.update(node for node, count in heard.items() if count == min(heard.values()))
+    return found
+
+
 class SizeTest:
     """The test of one cause, with the jumps stacked as (Δ_k, Δ_k+1) for each channel in turn."""
 
     def __init__(self, scene: Scene, readings: Readings, cause: Cause, shares: Mapping[int, float]) -> None:
         self._scene, self._readings, self._cause, self._shares = scene, readings, cause, shares
         self._error = max(_DEVIATION * scene.settings.weight_error, _LEAST_ERROR)
-        nearest = sorted((order, node) for node, order in cause.orders.items() if node in readings.heard)
+        # Sensors further on would repeat what the nearest ones say, through more uncertain weights.
+        nearest = sorted((cause.orders[node], node) for node in _nearest(scene, readings, cause))
         self._rows = [
             _Row(witness, node, witness.channel - scene.sensors[node].start, order)
             for order, node in nearest[:_MOST_SENSORS]

@@ -15,7 +15,7 @@ from monitor.diagnosis.scoring import Scores
 from monitor.diagnosis.signs import check_signs
 from monitor.diagnosis.sizes import Prediction, SizeTest
 
-COVERAGE = 0.98
+COVERAGE = 0.96
 """The candidates are the fewest links that hold this much of the probability."""
 _WORTH_TESTING = 1e-7
 _WHOLE_NODE = 0.9
@@ -107,20 +107,25 @@ def _name_links(weighed: list[Weighed], confidence: float, max_order: int) -> Ve
         return Verdict(top.cause.kind, confidence, (top,), links, top.cause.node, top.probability > COVERAGE)
 
     # Links that share a column, and that no size parts, stand or fall together. A node that may
-    # have failed adds to its nearest link.
+    # have failed adds to the likeliest of its links.
     key_of: dict[int, Hashable] = {
         one.cause.changes[0].link: one.cause.column(max_order) or frozenset(one.cause.orders.items())
         for one in weighed
         if one.cause.node is None and not one.prediction.tested
     }
+    alone = {one.cause.changes[0].link: one.probability for one in weighed if one.cause.node is None}
+
+    def link_of(cause: Cause) -> int:
+        return max((change.link for change in cause.changes), key=lambda link: alone.get(link, 0.0))
+
     groups: dict[Hashable, list[Weighed]] = defaultdict(list)
     for one in weighed:
-        groups[key_of.get(one.cause.changes[0].link, one.cause.changes[0].link)].append(one)
+        groups[key_of.get(link_of(one.cause), link_of(one.cause))].append(one)
     chosen: list[Weighed] = []
     odds: list[tuple[int, float]] = []
     count = 0
     for group in sorted(groups.values(), key=lambda group: -sum(one.probability for one in group)):
-        members = sorted({one.cause.changes[0].link for one in group})
+        members = sorted({link_of(one.cause) for one in group})
         odds += [(link, sum(one.probability for one in group) / len(members)) for link in members]
         chosen += [one for one in group if one.cause.node is None or one.probability > _POSSIBLE] or group
         count += 1

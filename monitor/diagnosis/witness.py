@@ -11,8 +11,6 @@ from monitor.detection.curves import log_masses, log_sum
 from monitor.detection.fit import JumpFit
 from monitor.detection.habits import Habits
 
-_OUTPUT_UNMOVED = 0.2
-"""The chance that a given one of several outputs has no part in a jump."""
 SEEN = 10.0
 """The log Bayes factor from which a channel counts as having seen a jump."""
 
@@ -56,13 +54,8 @@ class Witness:
         """Whether there is a clear jump here, and this order fits it about as well as any."""
         return bool(self.means[order] > max(SEEN, self.means.max() - SEEN) and order < len(self.means) - 1)
 
-    def at(self, times: Floats, outputs: int) -> Floats:
-        curves = np.column_stack([np.interp(times, self.fit.times, curve) for curve in self.curves.T])
-        if outputs == 1:
-            return curves
-        higher = np.maximum.accumulate(curves[:, ::-1], axis=1)[:, ::-1]
-        mixed: Floats = np.logaddexp(curves + np.log1p(-_OUTPUT_UNMOVED), higher + np.log(_OUTPUT_UNMOVED))
-        return mixed
+    def at(self, times: Floats) -> Floats:
+        return np.column_stack([np.interp(times, self.fit.times, curve) for curve in self.curves.T])
 
 
 class Moment(NamedTuple):
