@@ -125,7 +125,7 @@ groups:
 
       - alert: LinkmonShardMissing
         expr: |
-          max by (job) (linkmon_shard_count)
+          max by (job) (linkmon_shards)
             - count by (job) (count by (job, shard) (instance:linkmon_shard:info)) > 0
         for: 2m
         labels:
@@ -135,7 +135,7 @@ groups:
           runbook: docs/metrics.md#linkmonshardmissing
 
       - alert: LinkmonShardsDisagree
-        expr: max by (job) (linkmon_shard_count) != min by (job) (linkmon_shard_count)
+        expr: max by (job) (linkmon_shards) != min by (job) (linkmon_shards)
         for: 15m
         labels:
           severity: critical
@@ -206,10 +206,11 @@ groups:
           summary: The daemon at {{ $labels.instance }} is down or sees nothing, while others work.
           runbook: docs/metrics.md#linkmoninstancedown
 
-      # A few losses are normal. Repeats, stale messages and those of other devices lose nothing.
+      # A few losses are normal. Repeats, stale messages and those of other devices lose nothing,
+      # and a stuck sensor has an alert of its own.
       - alert: LinkmonSamplesDropped
         expr: |
-          rate(linkmon_dropped_total{reason!~"duplicate|redelivered|retained|unknown_node|unknown_topic"}[5m])
+          rate(linkmon_dropped_total{reason!~"redelivered|repeated|retained|stuck|unknown_node|unknown_topic"}[5m])
             > on (job, instance) group_left () 0.01 * rate(linkmon_samples_total[5m])
         for: 5m
         labels:

@@ -77,7 +77,7 @@ def test_the_last_pod_starts_as_the_last_shard_and_answers_its_probes(tmp_path, 
     verb, *arguments = replaced(" ".join(container["args"]), changes).split()
     assert verb == "run"
     with Daemon(write_config(tmp_path, url=mosquitto.url), *arguments) as daemon:
-        assert daemon.metrics().value("linkmon_shard_count") == pods
+        assert daemon.metrics().value("linkmon_shards") == pods
         probes = [
             container[f"{kind}Probe"]["httpGet"]["path"] for kind in ("startup", "liveness", "readiness")
         ]

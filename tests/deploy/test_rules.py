@@ -23,7 +23,7 @@ LINK = {"tail": "1", "head": "2"}
 def daemon(instance, changes=None, *, shard=(0, 1), away=(), job="linkmon"):
     """A healthy daemon's series, a value a minute. A change is a constant, or a function of the minute."""
     metrics = {FAILED: 0, SUSPICION: 0, S2: 1, S3: 1, UNEXPLAINED_AT: -1e6}
-    metrics |= {"shard_index": shard[0], "shard_count": shard[1], "samples_total": lambda t: 6000 * t}
+    metrics |= {"shard_index": shard[0], "shards": shard[1], "samples_total": lambda t: 6000 * t}
     metrics |= dict.fromkeys(["mqtt_connected", "store_ok", "config_reload_successful"], 1)
     metrics |= dict.fromkeys(["alarms_ambiguous", "links_unwatched", "unexplained_sizes_total"], 0)
     target = f'job="{job}",instance="{instance}"'

@@ -58,5 +58,5 @@ def test_the_template_starts_its_shard_on_its_own_port(tmp_path, mosquitto):
     with daemon:
         metrics = daemon.metrics()
         assert daemon.url == f"http://127.0.0.1:{port}"
-        assert (metrics.value("linkmon_shard_index"), metrics.value("linkmon_shard_count")) == (2, 3)
+        assert (metrics.value("linkmon_shard_index"), metrics.value("linkmon_shards")) == (2, 3)
         assert daemon.stop() == 0  # The shell has made way, so signals reach the daemon.

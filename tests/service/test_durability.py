@@ -62,7 +62,7 @@ def test_an_event_is_exported_replayed_and_cleared(tmp_path, mosquitto):
 @pytest.mark.skipif(not hasattr(resource, "prlimit"), reason="needs Linux, to limit a running process")
 def test_a_full_disk_is_reported_loses_nothing_and_stops_nothing(tmp_path, mosquitto):
     config = write_config(tmp_path, url=mosquitto.url, detector=DETECTOR)
-    changes = Change.fail(15.004, "1", "2"), Change.restore(30.002, "1", "2"), Change.fail(45.003, "2", "3")
+    changes = Change.fail(15.004, "1", "2"), Change.restore(30.002, "1", "2"), Change.fail(45.003, "1", "2")
     plant = Plantside(config, *changes)
 
     def stored():
@@ -76,7 +76,8 @@ def test_a_full_disk_is_reported_loses_nothing_and_stops_nothing(tmp_path, mosqu
         limits = resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE)
         resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, (size, limits[1]))
         plant.feed(daemon, 25, 60)
-        assert daemon.metrics().failed_links == {("2", "3")}
+        assert daemon.metrics().failed_links == {("1", "2")}
+        assert [event["open"] for event in daemon.events()] == [True, False, False]
         assert daemon.metrics().value("linkmon_store_ok") == 0
         assert "cannot store events" in daemon.log
         assert stored() in ([1], [1, 2])

@@ -26,6 +26,10 @@ def findings(*daemons):
     )
 
 
+def unwatched(*daemons):
+    return sum(daemon.metrics().value("linkmon_links_unwatched") for daemon in daemons)
+
+
 def test_shards_raise_the_alarms_of_one_process_once_each_and_fail_alone(tmp_path, mosquitto):
     config = write_config(
         tmp_path,
@@ -66,6 +70,8 @@ def test_shards_raise_the_alarms_of_one_process_once_each_and_fail_alone(tmp_pat
         assert [len(scrape.series("linkmon_link_failed")) for scrape in scrapes] == [20, 20, 20]
         for scrape in scrapes:
             assert scrape.value("linkmon_messages_total") < whole.metrics().value("linkmon_messages_total")
+        # Links that were seen only through a failed one.
+        whole.wait_until(lambda: unwatched(*shards) == unwatched(whole) > 0, "the same blind links")
 
         shards.pop(1).kill()
         play(20, 30, [whole, *shards])
@@ -74,4 +80,4 @@ def test_shards_raise_the_alarms_of_one_process_once_each_and_fail_alone(tmp_pat
         seen = set.union(*(shard.metrics().failed_links for shard in shards))
         assert seen == {link for link in everything if OWNER[link[1]] != 1}
         for shard in shards:
-            shard.wait_for_metric("linkmon_links_unwatched", 0)
+            shard.wait_for_metric("linkmon_sensor_up", len(shard.metrics().series("linkmon_sensor_up")))
