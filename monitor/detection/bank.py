@@ -11,10 +11,11 @@ from monitor.arrays import Bools, Floats, Ints
 from monitor.detection import state
 from monitor.detection.filters import WINDOW, jump_filters
 from monitor.detection.history import History
-from monitor.detection.ordering import PATIENCE, ingest
-from monitor.detection.pyramid import slide
+from monitor.detection.ordering import PATIENCE
 from monitor.detection.screening import STUCK_RUN
+from monitor.detection.stream import ingest, slide
 from monitor.detection.threshold import FIRST_BLOCKS, quiet_seconds
+from monitor.detection.vectors import LANES
 from monitor.samples import NS, Samples
 from monitor.settings import DetectorSettings
 
@@ -63,21 +64,31 @@ class Bank:
         self.received: Ints = self._channels["received"]
 
     def feed(self, samples: Samples) -> Iterator[list[Notice]]:
-        """Take in samples, pausing with any notices whenever there is one or an alarm clock rings."""
+        """Take in samples, pausing with any notices whenever there is one or an alarm clock rings.
+
+        Even an empty batch calls the kernel, which has it compiled or loaded ahead of need.
+        """
         position = 0
-        while position < len(samples.channel):
+        while True:
             position = ingest(*samples, position, *self._memory)
             if self._shared["stop"]:
                 yield self._notices()
+            if position == len(samples.channel):
+                return
 
     def close(self) -> list[Notice]:
         """Stop waiting for late samples."""
-        ingest(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), -1, *self._memory)
-        return self._notices()
+        channels = np.arange(len(self._channels))
+        notices, position = [], 0
+        while position < len(channels):
+            position = ingest(channels, np.empty(0, np.int64), np.empty(0), position, *self._memory)
+            notices += self._notices()
+        return notices
 
     def _notices(self) -> list[Notice]:
         count, self._shared["notices"] = self._shared["notices"], 0
-        return [Notice(*row) for row in self._memory.notices[:count].tolist()]
+        rows, scores = self._shared["notice"][:count].tolist(), self._shared["score"][:count].tolist()
+        return [Notice._make([*row, score]) for row, score in zip(rows, scores, strict=True)]
 
     def ring_at(self, times: Iterable[tuple[int, int]], deadline: int = state.NEVER) -> None:
         """Pause when a channel reaches its time, or the shared clock the deadline."""
@@ -114,7 +125,9 @@ class Bank:
 
     def newest(self) -> Ints:
         """The time of each channel's latest sample, settled or, before any has, held."""
-        held = self._memory.times[np.arange(len(self.latest)), (self._channels["count"] - 1) % self._length]
+        held = self._memory.raw["time"][
+            np.arange(len(self.latest)), (self._channels["count"] - 1) % self._length
+        ]
         return np.where(self._channels["settled"] > 0, self.latest, held)
 
     def silent(self) -> Bools:
@@ -134,7 +147,7 @@ class Bank:
     def calibrated(self) -> Bools:
         """Whether each channel's shortest windows are live."""
         first = self._memory.levels[:, 0]
-        ready: Bools = (first["blocks"] >= FIRST_BLOCKS) & (first["done"] >= WINDOW)
+        ready: Bools = (first["outputs"] >= FIRST_BLOCKS * WINDOW) & (first["done"] >= WINDOW)
         return ready
 
     def stuck(self) -> Bools:
@@ -147,7 +160,8 @@ def estimate_jumps(values: Floats, period: float, max_order: int, estimator: str
 
     Row n is for the instant `jump_lag` periods before sample n + WINDOW − 1.
     """
-    jumps = np.empty((max(len(values) - WINDOW + 1, 0), max_order))
-    slide(jump_filters(max_order, estimator), np.ascontiguousarray(values, dtype=float), jumps)
-    scaled: Floats = jumps / period ** np.arange(1, max_order + 1)
+    taps = np.pad(jump_filters(max_order, estimator), ((0, -max_order % LANES), (0, 0)))
+    jumps = np.empty((max(len(values) - WINDOW + 1, 0), len(taps)))
+    slide(taps.ravel(), np.ascontiguousarray(values, dtype=float), jumps)
+    scaled: Floats = jumps[:, :max_order] / float(period) ** np.arange(1, max_order + 1)
     return scaled

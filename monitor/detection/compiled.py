@@ -13,8 +13,17 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 
 # No flag here lets the compiler assume that NaN is absent: NaN marks a hole in the data.
 # The kernels allocate nothing, so they run without reference counting.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "fastmath": {"contract"}}
-_KERNEL_FILES = ("compiled", "filters", "threshold", "state", "ordering", "screening", "grid", "pyramid")
+_OPTIONS = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "_nrt": False,
+    "no_cfunc_wrapper": True,
+}
+_KERNEL_FILES = (
+    *("compiled", "fetching", "filters", "grid", "notices", "ordering"),
+    *("pyramid", "scale", "screening", "state", "stream", "threshold", "vectors"),
+)
 _REVISION = zlib.crc32(b"".join(Path(__file__).with_name(f"{n}.py").read_bytes() for n in _KERNEL_FILES))
 
 
@@ -35,10 +44,5 @@ def step(function: _F) -> _F:
 
 def rare(function: _F) -> _F:
     """Compile a part of a kernel that seldom runs."""
-    return cast(_F, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
-
-
-def summing(function: _F) -> _F:
-    """As `step`, and free to reorder sums, so that they use vector instructions."""
-    options = _OPTIONS | {"fastmath": {"contract", "reassoc"}}
-    return cast(_F, numba.njit(forceinline=True, no_cpython_wrapper=True, **options)(function))
+    # Unless it is refused, `forceinline` is inherited from the caller.
+    return cast(_F, numba.njit(forceinline=False, no_cpython_wrapper=True, **_OPTIONS)(function))

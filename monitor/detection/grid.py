@@ -9,9 +9,9 @@ from __future__ import annotations
 import math
 
 from monitor.detection.compiled import rare, step
-from monitor.detection.pyramid import ascend, notify
-from monitor.detection.state import FAR, FIRST_INTERVALS, HOLE, RECENT, Memory, Record
-from monitor.detection.threshold import BLOCKS
+from monitor.detection.notices import notify
+from monitor.detection.state import ENERGY, FAR, FIRST_INTERVALS, HOLE, LIMIT, RECENT, Record, Records
+from monitor.settings import HIGHEST_ORDER
 
 _SPAN = 6
 """Samples that a point is interpolated from, half on each side."""
@@ -23,36 +23,45 @@ _MASK = RECENT - 1
 
 
 @step
-def regrid(memory: Memory, state: Record, time: int, value: float) -> None:
-    """Take in a good sample, and emit the grid points that it completes."""
+def regrid(shared: Record, state: Record, levels: Records, time: int, value: float) -> bool:
+    """Take in a good sample. False where it is left off the grid."""
     period = state["period"]
     interval = time - state["good_time"][(state["good"] - 1) & _MASK] if state["run"] else period
     if interval != period or period == 0:
-        if not _irregular(memory, state, time, interval):
-            return
+        if not _irregular(shared, state, levels, time, interval):
+            return False
     elif state["intervals_seen"]:
         state["intervals_seen"] += 1
     state["good_time"][state["good"] & _MASK] = time
     state["good_value"][state["good"] & _MASK] = value
     state["good"] += 1
     state["run"] += 1
-    while state["period"] and state["next"] <= time:
-        point = value
-        if state["next"] != time:
-            if state["next"] > state["good_time"][(state["good"] - _SPAN // 2) & _MASK] and not _held(state):
-                break
-            point = _interpolate(state)
-        ascend(memory, state, point)
-        state["next"] += state["period"]
+    return True
 
 
 @step
-def _held(state: Record) -> bool:
-    return bool(state["next"] == state["good_time"][(state["good"] - 2) & _MASK])
+def point_due(state: Record) -> bool:
+    """Whether the good samples so far decide the next grid point."""
+    times, good, wanted = state["good_time"], state["good"], state["next"]
+    if wanted > times[(good - 1) & _MASK] or not state["period"]:
+        return False
+    on_sample = wanted == times[(good - 1) & _MASK] or wanted == times[(good - 2) & _MASK]
+    return bool(on_sample or wanted <= times[(good - _SPAN // 2) & _MASK])
+
+
+@step
+def next_point(state: Record) -> float:
+    """The value at the grid point that is due, which is NaN in a hole."""
+    newest = (state["good"] - 1) & _MASK
+    point: float = (
+        state["good_value"][newest] if state["next"] == state["good_time"][newest] else _interpolate(state)
+    )
+    state["next"] += state["period"]
+    return point
 
 
 @rare
-def _irregular(memory: Memory, state: Record, time: int, interval: int) -> bool:
+def _irregular(shared: Record, state: Record, levels: Records, time: int, interval: int) -> bool:
     """Deal with an interval other than the period. False: leave this sample off the grid."""
     period = state["period"]
     if not state["run"]:
@@ -60,20 +69,20 @@ def _irregular(memory: Memory, state: Record, time: int, interval: int) -> bool:
     if period == 0:
         _learn_period(state, interval)
         if state["period"]:
-            restart_grid(memory, state, time, True)
+            restart_grid(state, levels, time)
         return True
     state["intervals_seen"] += 1
     state["off_rate"] += interval * 1.4 < period or interval > 1.4 * period
     if state["intervals_seen"] >= _RATE_REVIEW:
         if 4 * state["off_rate"] > 3 * state["intervals_seen"]:
             state["period"] = 0
-            restart_grid(memory, state, time, True)
+            restart_grid(state, levels, time)
         state["intervals_seen"] = state["off_rate"] = 0
     if interval > _LONGEST_GAP * period:
-        notify(memory, HOLE, state, 0, time - interval, time, 0.0)
+        notify(shared, HOLE, state, 0, time - interval, time, 0.0)
         state["run"] = 0
         if interval > FAR * period:
-            restart_grid(memory, state, time, False)
+            restart_grid(state, levels, time)
     # Two samples at nearly one time would make the quintic swing.
     return bool(4 * interval >= period)
 
@@ -102,19 +111,17 @@ def _learn_period(state: Record, interval: int) -> None:
 
 
 @rare
-def restart_grid(memory: Memory, state: Record, time: int, forget: bool) -> None:
-    """Begin an empty grid at `time`. The learned noise stays, unless told to forget it."""
+def restart_grid(state: Record, levels: Records, time: int) -> None:
+    """Begin an empty grid at `time`. The learned noise stays for as long as the period does."""
     state["origin"] = state["next"] = time
     state["epoch"] += 1
-    for height in range(memory.levels.shape[1]):
-        level = memory.levels[state["number"], height]
+    for height in range(len(levels)):
+        level = levels[height]
         level["count"] = level["done"] = level["valid"] = level["quiet_until"] = 0
-        if forget:
-            level["blocks"] = level["outputs"] = 0
-            for order in range(len(memory.taps)):
-                level["energy"][order], level["limit"][order] = 0.0, math.inf
-                for block in range(BLOCKS):
-                    memory.energies[state["number"], height, order, block] = math.inf
+        if not state["period"]:
+            level["outputs"] = 0
+            for order in range(HIGHEST_ORDER):
+                level["scale"][order, ENERGY], level["scale"][order, LIMIT] = 0.0, math.inf
 
 
 @rare

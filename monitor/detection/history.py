@@ -38,14 +38,16 @@ class History:
         record = memory.channels[channel]
         self.period, self._origin = int(record["period"]), int(record["origin"])
         self.levels: int = memory.levels.shape[1]
-        self._mask = memory.times.shape[1] - 1
+        self._mask = int(record["mask"])
+        ring = memory.raw[channel]
+        self._times, self._values, self._rejected = ring["time"], ring["value"], ring["rejected"]
         self._oldest = max(int(record["first"]), int(record["count"]) - self._mask)
         self._count = self._search(until, int(record["count"]))
         self._settled = min(self._count, int(record["settled"]))
 
     def _search(self, time: int, end: int) -> int:
         """The number of the first raw sample after `time`."""
-        times, low = self._memory.times[self._channel], self._oldest
+        times, low = self._times, self._oldest
         while low < end:
             middle = (low + end) // 2
             low, end = (middle + 1, end) if times[middle & self._mask] <= time else (low, middle)
@@ -54,8 +56,8 @@ class History:
     def _raw(self, first: int, end: int, *, good: bool) -> Trace:
         places = np.arange(max(first, self._oldest), end) & self._mask
         if good:
-            places = places[~self._memory.rejected[self._channel, places]]
-        return Trace(self._memory.times[self._channel, places], self._memory.values[self._channel, places])
+            places = places[~self._rejected[places]]
+        return Trace(self._times[places], self._values[places])
 
     def received(self, most: int) -> Trace:
         """The latest samples as they came, with the spikes and those not yet screened."""

@@ -1,4 +1,4 @@
-"""The last streaming stage: the filter bank on a pyramid of block means, with its noise tracking.
+"""The last streaming stage: the filter bank on a pyramid of block means.
 
 Level n holds means of 2ⁿ grid points and runs the same filters, so that all window lengths
 together cost twice the shortest.
@@ -9,74 +9,63 @@ from __future__ import annotations
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from monitor.arrays import Floats
-from monitor.detection.compiled import entry, rare, step, summing
+from monitor.detection.compiled import rare, step
+from monitor.detection.fetching import prefetch
 from monitor.detection.filters import WINDOW
-from monitor.detection.state import JUMP, Memory, Record
-from monitor.detection.threshold import BLOCKS, FIRST_BLOCKS, squared_threshold
+from monitor.detection.notices import notify
+from monitor.detection.scale import learn
+from monitor.detection.state import CACHE_LINE, ENERGY, JUMP, LIMIT, Record, Records
+from monitor.detection.vectors import LANES, respond
 
 _LONGEST_FILL = 3
 _SIDE = 3
 """Points on each side of a hole that fill it: a quintic, which adds no kink of its own."""
-_OUTLYING = 4.0
-"""A block of healthy noise hardly ever has this many times the median energy."""
 _ROUNDING = 16 * float(np.finfo(np.float64).eps)
 _STAIRCASE = 1.5
 """The most quanta that rounding alone can put through a filter of unit length."""
 
-_squared_threshold = rare(squared_threshold)
-
-
-@summing
-def respond(taps: Floats, order: int, points: Floats, start: int) -> float:
-    """One filter's output on the window that begins at `start`."""
-    total = 0.0
-    for tap in range(WINDOW):
-        total += taps[order, tap] * points[np.uint64(start + tap)]
-    return total
-
-
-@entry
-def slide(taps: Floats, values: Floats, jumps: Floats) -> None:
-    """Every filter on every window of regular samples, into `jumps`, shaped (window, order − 1)."""
-    for start in range(len(jumps)):
-        for order in range(len(taps)):
-            jumps[start, order] = respond(taps, order, values, start)
-
-
-@rare
-def notify(memory: Memory, kind: int, state: Record, level: int, start: int, end: int, score: float) -> None:
-    """Leave a notice, and have the kernel return after this sample."""
-    shared = memory.shared[0]
-    shared["stop"] = 1
-    if shared["notices"] < len(memory.notices):
-        notice = memory.notices[shared["notices"]]
-        notice["kind"], notice["channel"], notice["level"] = kind, state["number"], level
-        notice["time"], notice["start"], notice["end"], notice["score"] = state["latest"], start, end, score
-        shared["notices"] += 1
-
 
 @step
-def ascend(memory: Memory, state: Record, value: float) -> None:
+def ascend(
+    shared: Record,
+    state: Record,
+    levels: Records,
+    points: Floats,
+    stamps: NDArray[np.uint32],
+    energies: Floats,
+    value: float,
+) -> None:
     """Take in the next grid point, which is NaN in a hole, and pass what it completes up the levels."""
-    channel = np.uint64(state["number"])
-    points, levels = memory.points[channel], memory.levels[channel]
     _append(points, levels[0], value)
     for height in range(len(levels)):
         level = levels[height]
         passed = False
         while level["done"] < level["count"]:
             at = level["start"] + (level["done"] & level["mask"])
-            if math.isnan(points[at]) and not _resolve_hole(points, level):
+            if math.isnan(points[np.uint64(at)]) and not _resolve_hole(points, level):
                 break
-            level["valid"] = 0 if math.isnan(points[at]) else level["valid"] + 1
+            point = points[np.uint64(at)]
+            level["valid"] = 0 if math.isnan(point) else level["valid"] + 1
             level["done"] += 1
-            memory.stamps[channel, at] = state["settled"] & 0xFFFFFFFF
+            if height:
+                stamps[np.uint64(at)] = state["settled"] & 0xFFFFFFFF
+                prefetch(stamps, at, CACHE_LINE)
+                prefetch(points, at, 2 * CACHE_LINE)
             if level["valid"] >= WINDOW and not state["is_input"]:
-                _test(memory, state, height, level, points, at + 1 - WINDOW)
+                score = _test(shared, state, level, points, at + 1 - WINDOW)
+                if score > 1:
+                    _trigger(shared, state, level, height, score)
+                level["outputs"] += 1
+                if level["outputs"] % WINDOW == WINDOW - 1:
+                    for offset in range(0, energies[height].nbytes + 1, CACHE_LINE):
+                        prefetch(energies[height], 0, offset)
+                elif level["outputs"] % WINDOW == 0:
+                    learn(shared, state, level, height, energies[height])
             if level["done"] & 1 == 0 and height + 1 < len(levels):
-                _append(points, levels[height + 1], 0.5 * (points[at - 1] + points[at]))
+                _append(points, levels[height + 1], 0.5 * (points[np.uint64(at - 1)] + point))
                 passed = True
         if not passed:
             break
@@ -85,9 +74,9 @@ def ascend(memory: Memory, state: Record, value: float) -> None:
 @step
 def _store(points: Floats, level: Record, index: int, value: float) -> None:
     place = index & level["mask"]
-    points[level["start"] + place] = value
+    points[np.uint64(level["start"] + place)] = value
     if place > level["mask"] - WINDOW:
-        points[level["start"] + place - level["mask"] - 1] = value
+        points[np.uint64(level["start"] + place - level["mask"] - 1)] = value
 
 
 @step
@@ -126,73 +115,32 @@ def _resolve_hole(points: Floats, level: Record) -> bool:
 
 
 @step
-def _test(memory: Memory, state: Record, height: int, level: Record, points: Floats, start: int) -> None:
-    exceeded = False
-    for order in range(len(memory.taps)):
-        output = respond(memory.taps, order, points, start)
-        level["energy"][order] += output * output
-        exceeded |= output * output > level["limit"][order]
-    if exceeded and level["done"] >= level["quiet_until"]:
-        _trigger(memory, state, height, start)
-    level["outputs"] += 1
-    if level["outputs"] == WINDOW:
-        _learn(memory, state, height)
+def _test(shared: Record, state: Record, level: Record, points: Floats, start: int) -> float:
+    """Run the filters on one window. The score is the largest squared output over its limit, or 0."""
+    score, first = 0.0, 0
+    while first < shared["orders"]:
+        outputs = respond(shared["taps"], first, points, start)
+        for lane in range(LANES):
+            order, square = np.uint64(first + lane), outputs[lane] * outputs[lane]
+            level["scale"][order, ENERGY] += square
+            if square > level["scale"][order, LIMIT] and level["done"] >= level["quiet_until"]:
+                score = max(score, square / max(level["scale"][order, LIMIT], _floor(state, points, start)))
+        first += LANES
+    return score
 
 
 @rare
-def _trigger(memory: Memory, state: Record, height: int, start: int) -> None:
-    level, points = memory.levels[state["number"], height], memory.points[state["number"]]
-    floor = _ROUNDING * WINDOW * max(abs(points[start]), abs(points[start + WINDOW - 1]))
+def _floor(state: Record, points: Floats, start: int) -> float:
+    """The largest squared output that rounding can explain, in the sensor or here."""
+    floor: float = _ROUNDING * WINDOW * max(abs(points[start]), abs(points[start + WINDOW - 1]))
     if state["coarse"]:
         floor = max(floor, _STAIRCASE * state["quantum"])
-    score = 0.0
-    for order in range(len(memory.taps)):
-        output = respond(memory.taps, order, points, start)
-        score = max(score, output * output / max(level["limit"][order], floor * floor, 1e-300))
-    if score > 1:
-        level["quiet_until"] = level["done"] + WINDOW
-        block = state["period"] << height
-        end = state["origin"] + level["done"] * block - state["period"]
-        notify(memory, JUMP, state, height, end - WINDOW * block, end, score)
+    return max(floor * floor, 1e-300)
 
 
 @rare
-def _learn(memory: Memory, state: Record, height: int) -> None:
-    """Close a block. A filter's variance is the mean of its recent blocks, bar the outlying ones.
-
-    An event spoils two blocks and is left out. Noise that has grown for good takes over the median.
-    """
-    shared, level = memory.shared[0], memory.levels[state["number"], height]
-    slot = level["blocks"] % BLOCKS
-    level["blocks"] += 1
-    level["outputs"] = 0
-    blocks = min(level["blocks"], BLOCKS)
-    threshold = shared["fixed_threshold"] ** 2
-    if threshold == 0:
-        threshold = _squared_threshold(shared["quiet_ns"] / state["period"], blocks)
-    for order in range(len(memory.taps)):
-        energies = memory.energies[state["number"], height, order]
-        energies[slot] = level["energy"][order] / WINDOW
-        level["energy"][order] = 0.0
-        if blocks >= FIRST_BLOCKS:
-            variance = _trimmed_mean(energies, blocks)
-            level["limit"][order] = threshold * variance
-            if height == 0 and order == 0:
-                state["smoothness"] = variance
-
-
-@summing
-def _trimmed_mean(energies: Floats, blocks: int) -> float:
-    """Slots that are not in use hold infinity."""
-    median = 0.0
-    for one in range(BLOCKS):
-        below = 0
-        for other in range(BLOCKS):
-            below += energies[other] < energies[one]
-        median = max(median, energies[one] if below <= blocks // 2 else 0.0)
-    total, kept = 0.0, 0
-    for one in range(BLOCKS):
-        usual = energies[one] <= _OUTLYING * median
-        total += energies[one] if usual else 0.0
-        kept += usual
-    return total / max(kept, 1)
+def _trigger(shared: Record, state: Record, level: Record, height: int, score: float) -> None:
+    level["quiet_until"] = level["done"] + WINDOW
+    block = state["period"] << height
+    end = state["origin"] + level["done"] * block - state["period"]
+    notify(shared, JUMP, state, height, end - WINDOW * block, end, score)

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from monitor.arrays import Floats, Ints
 from monitor.detection.compiled import rare, step
-from monitor.detection.grid import regrid
-from monitor.detection.pyramid import notify
-from monitor.detection.state import LOOKAHEAD, RECENT, SPIKE, STUCK, STUCK_READING, Memory, Record
+from monitor.detection.notices import notify
+from monitor.detection.state import LOOKAHEAD, RECENT, SPIKE, STUCK, STUCK_READING, Record, Records
 
 STUCK_RUN = 32
 """Equal readings after which a lively sensor is reported, as no noise repeats itself that long."""
@@ -23,38 +21,34 @@ _MASK = RECENT - 1
 
 
 @step
-def screen(memory: Memory, state: Record, index: int) -> None:
-    """Judge the raw sample `index`, whose successors have settled, and pass it on if it is good."""
-    channel, mask = np.uint64(state["number"]), memory.times.shape[1] - 1
-    times, values = memory.times[channel], memory.values[channel]
-    time, value = times[index & mask], values[index & mask]
+def screen(shared: Record, state: Record, raw: Records, index: int) -> bool:
+    """Whether the raw sample `index`, whose successors have settled, is good."""
+    sample = raw[np.uint64(index & state["mask"])]
     rejected = False
     if state["run"] >= LOOKAHEAD and not state["is_input"]:
-        if state["stuck"] or value == values[(index + 1) & mask]:
-            rejected = _is_stuck(memory, state, index)
-        if not rejected:
-            rejected = _is_spike(state, times, values, index, mask)
-            memory.shared[0]["dropped"][SPIKE] += rejected
-    memory.rejected[channel, index & mask] = rejected
-    if not rejected:
-        regrid(memory, state, time, value)
+        if state["stuck"] or sample["value"] == raw[np.uint64((index + 1) & state["mask"])]["value"]:
+            rejected = _is_stuck(shared, state, raw, index)
+        if not rejected and _is_spike(state, raw, index):
+            rejected = True
+            shared["dropped"][SPIKE] += 1
+    sample["rejected"] = rejected
+    return not rejected
 
 
 @rare
-def _is_stuck(memory: Memory, state: Record, index: int) -> bool:
-    times, values = memory.times[state["number"]], memory.values[state["number"]]
-    mask = len(times) - 1
-    value = values[index & mask]
+def _is_stuck(shared: Record, state: Record, raw: Records, index: int) -> bool:
+    mask = state["mask"]
+    value = raw[index & mask]["value"]
     if state["stuck"] and value == state["stuck_value"]:
         state["stuck"] += 1
-        memory.shared[0]["dropped"][STUCK_READING] += 1
+        shared["dropped"][STUCK_READING] += 1
         if state["stuck"] == STUCK_RUN:
             start = state["good_time"][(state["good"] - 1) & _MASK]
-            notify(memory, STUCK, state, 0, start, times[index & mask], 0.0)
+            notify(shared, STUCK, state, 0, start, raw[index & mask]["time"], 0.0)
         return True
     state["stuck"] = 0
     for ahead in range(1, LOOKAHEAD + 1):
-        if values[(index + ahead) & mask] != value:
+        if raw[(index + ahead) & mask]["value"] != value:
             return False
     lively = state["activity"] > _LIVELY * state["quantum"]
     if lively and state["smoothness"] > (_EXACT * state["activity"]) ** 2:
@@ -66,13 +60,16 @@ def _is_stuck(memory: Memory, state: Record, index: int) -> bool:
 
 
 @step
-def _is_spike(state: Record, times: Ints, values: Floats, index: int, mask: int) -> bool:
+def _is_spike(state: Record, raw: Records, index: int) -> bool:
     """Whether the sample is far off the cubic through its neighbours, which agree without it."""
     past_times, past = state["good_time"], state["good_value"]
     near, far = (state["good"] - 1) & _MASK, (state["good"] - 2) & _MASK
-    time, value = times[index & mask], values[index & mask]
-    t1, t2, t3, t4 = past_times[far], past_times[near], times[(index + 1) & mask], times[(index + 2) & mask]
-    y1, y2, y3, y4 = past[far], past[near], values[(index + 1) & mask], values[(index + 2) & mask]
+    mask = state["mask"]
+    sample = raw[np.uint64(index & mask)]
+    third, fourth = raw[np.uint64((index + 1) & mask)], raw[np.uint64((index + 2) & mask)]
+    time, value = sample["time"], sample["value"]
+    t1, t2, t3, t4 = past_times[far], past_times[near], third["time"], fourth["time"]
+    y1, y2, y3, y4 = past[far], past[near], third["value"], fourth["value"]
     if t2 - t1 == time - t2 and time - t2 == t3 - time and t3 - time == t4 - t3:
         miss = ((y1 - value) + (y4 - value) - 4 * ((y2 - value) + (y3 - value))) * (1 / 6)
     else:
@@ -80,7 +77,7 @@ def _is_spike(state: Record, times: Ints, values: Floats, index: int, mask: int)
     limit = _SPIKE**2 * state["scatter"]
     if miss * miss > limit and state["good"] > STUCK_RUN:
         oldest = (state["good"] - 3) & _MASK
-        t5, y5 = times[(index + 3) & mask], values[(index + 3) & mask]
+        t5, y5 = raw[(index + 3) & mask]["time"], raw[(index + 3) & mask]["value"]
         before = _miss(t2, y2, past_times[oldest], past[oldest], t1, y1, t3, y3, t4, y4)
         after = _miss(t3, y3, t1, y1, t2, y2, t4, y4, t5, y5)
         if 3 * max(abs(before), abs(after)) < abs(miss):

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from monitor.arrays import Floats, Ints
+from monitor.arrays import Floats
 from monitor.detection.filters import WINDOW
 from monitor.detection.threshold import BLOCKS
 from monitor.settings import HIGHEST_ORDER
@@ -26,23 +27,31 @@ FAR = 4096
 RECENT = 8
 """Length of the ring of the latest good samples."""
 
+CACHE_LINE = 64
+_MOST_NOTICES = 8192
+"""One sample may release a quarter of the longest history, and each of those may end a hole."""
+_STAGGER = 4
+"""Unused samples after each ring. Rings a power of two apart would compete for the same cache lines."""
+
 JUMP, HOLE, STUCK = range(3)
 """What a notice is about."""
 REPEATED, LATE, WILD, INVALID, SPIKE, STUCK_READING = range(6)
 DROP_REASONS = ("repeated", "late", "wild_time", "not_finite", "spike", "stuck")
 
 
-def _record(integers: str, floats: str = "", **arrays: tuple[str, int]) -> np.dtype[Any]:
+def _record(integers: str, floats: str = "", **arrays: tuple[str, int | tuple[int, int]]) -> np.dtype[Any]:
     fields: list[Any] = [(name, "i8") for name in integers.split()]
     fields += [(name, "f8") for name in floats.split()]
-    fields += [(name, kind, (length,)) for name, (kind, length) in arrays.items()]
+    fields += [(name, kind, shape) for name, (kind, shape) in arrays.items()]
     return np.dtype(fields, align=True)
 
 
+RAW = np.dtype([("time", "i8"), ("value", "f8"), ("rejected", "?")])
 CHANNEL = _record(
     # Ordering. Raw samples are numbered from the start: [first, settled) are in their final order,
     # and [settled, count) wait for stragglers. `latest` is the time of the last settled one.
-    "number is_input received first settled count hold latest strays stray_time wake"
+    # Sample n is at raw[n & mask].
+    "number is_input mask received first settled count hold latest strays stray_time wake"
     # Liveness, on the shared clock: when it was last heard, and how far it has run since that moved.
     " heard unled"
     # Screening: the length of the stuck run, and whether equal readings are usual here.
@@ -57,16 +66,22 @@ CHANNEL = _record(
 LEVEL = _record(
     # Points [0, done) are filtered, and [done, count) wait for a hole to be filled. `valid` counts
     # those since the last hole. Point n is at ring[start + (n & mask)].
-    "start mask count done valid quiet_until outputs blocks",
-    energy=("f8", HIGHEST_ORDER),
-    limit=("f8", HIGHEST_ORDER),
+    "start mask count done valid quiet_until outputs",
+    "threshold",
+    # For each order, at ENERGY and LIMIT: the sum of squares in this block, and the square that triggers.
+    scale=("f8", (HIGHEST_ORDER, 2)),
 )
+ENERGY, LIMIT = range(2)
 SHARED = _record(
-    "clock lead deadline notices stop",
+    "clock lead deadline notices stop orders",
     "quiet_ns fixed_threshold",
+    # The filters, scaled to unit length, one after another, and zeros past the highest order.
+    taps=("f8", HIGHEST_ORDER * WINDOW),
     dropped=("i8", len(DROP_REASONS)),
+    # What the kernels have to tell since Python last looked: kind, channel, level, time, start, end.
+    notice=("i8", (_MOST_NOTICES, 6)),
+    score=("f8", _MOST_NOTICES),
 )
-NOTICE = _record("kind channel level time start end", "score")
 
 
 class Memory(NamedTuple):
@@ -74,14 +89,9 @@ class Memory(NamedTuple):
 
     shared: Records
     """One record for all channels."""
-    notices: Records
-    """What the kernels have to tell, since Python last looked."""
-    taps: Floats
-    """The filters, scaled to unit length, shaped (order − 1, WINDOW)."""
     channels: Records
-    times: Ints
-    values: Floats
-    rejected: NDArray[np.bool_]
+    raw: Records
+    """A ring of the latest samples."""
     levels: Records
     points: Floats
     """Each level's ring of block means, preceded by a copy of its end so that windows never wrap."""
@@ -102,21 +112,28 @@ def allocate(channels: int, levels: int, taps: Floats, history: int) -> Memory:
     sizes = np.array([2 * WINDOW] + [max(history >> level, 8 * WINDOW) for level in range(1, levels)])
     ends = np.cumsum(sizes + WINDOW)
     memory = Memory(
-        shared=np.zeros(1, SHARED),
-        notices=np.zeros(history, NOTICE),
-        taps=taps / np.linalg.norm(taps, axis=1, keepdims=True),
+        shared=_aligned(SHARED, 1),
         channels=np.zeros(channels, CHANNEL),
-        times=np.full((channels, history), 0),
-        values=np.full((channels, history), np.nan),
-        rejected=np.full((channels, history), False),
-        levels=np.zeros((channels, levels), LEVEL),
+        raw=np.zeros((channels, history + _STAGGER), RAW),
+        levels=_aligned(LEVEL, channels, levels),
         points=np.full((channels, ends[-1]), np.nan),
         stamps=np.full((channels, ends[-1]), 0, np.uint32),
         energies=np.full((channels, levels, len(taps), BLOCKS), np.inf),
     )
+    memory.raw["value"] = np.nan
+    memory.shared["orders"] = len(taps)
+    memory.shared["taps"][0, : taps.size] = (taps / np.linalg.norm(taps, axis=1, keepdims=True)).ravel()
     memory.shared["deadline"] = memory.channels["wake"] = NEVER
     memory.shared["lead"] = -(2**62)
-    memory.channels["number"] = np.arange(channels)
+    memory.channels["number"], memory.channels["mask"] = np.arange(channels), history - 1
     memory.channels["quantum"] = np.inf
-    memory.levels["start"], memory.levels["mask"], memory.levels["limit"] = ends - sizes, sizes - 1, np.inf
+    memory.levels["start"], memory.levels["mask"] = ends - sizes, sizes - 1
+    memory.levels["scale"][..., LIMIT] = np.inf
     return memory
+
+
+def _aligned(kind: np.dtype[Any], *shape: int) -> Records:
+    """Zeroed records that begin on a cache line."""
+    size = math.prod(shape) * kind.itemsize
+    space = np.zeros(size + CACHE_LINE, np.uint8)
+    return space[-space.ctypes.data % CACHE_LINE :][:size].view(kind).reshape(shape)
