@@ -6,7 +6,6 @@ Each file is taken as two-way, and the `place` and `check` commands are timed on
 """
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -25,6 +24,13 @@ from monitor.network.placement import Placement, paper, place
 
 ORDER = 3
 TIME_LIMIT = 20.0
+# A child's peak memory starts at its parent's, so the parent has to be a small one.
+_METER = """
+import resource, subprocess, sys
+subprocess.run(sys.argv[1:], check=True)
+usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+print(f"{usage.ru_utime + usage.ru_stime:.1f} s, {usage.ru_maxrss / 1024:.0f} MB")
+"""
 
 
 def geometric(nodes: int, links: int, seed: int = 0) -> Network:
@@ -32,7 +38,7 @@ def geometric(nodes: int, links: int, seed: int = 0) -> Network:
     random = np.random.default_rng(seed)
     closest = np.argsort(pdist(random.random((nodes, 2))))[:links]
     pairs = np.transpose(np.triu_indices(nodes, 1))[closest]
-    return Network(random.permuted(pairs, axis=1).tolist())
+    return Network(random.permuted(pairs, axis=1).tolist(), nodes=map(str, range(nodes)))
 
 
 def networks() -> Iterator[tuple[str, Network]]:
@@ -74,12 +80,10 @@ def compare() -> None:
 
 def _run(*arguments: str) -> tuple[str, str]:
     """A command's output, and what it took."""
-    with subprocess.Popen([sys.executable, "-m", "monitor", *arguments], stdout=subprocess.PIPE) as child:
-        output = child.stdout.read().decode()
-        _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise SystemExit(f"linkmon {arguments[0]} failed")
-    return output, f"{usage.ru_utime + usage.ru_stime:.1f} s, {usage.ru_maxrss / 1024:.0f} MB"
+    command = [sys.executable, "-c", _METER, sys.executable, "-m", "monitor", *arguments]
+    done = subprocess.run(command, stdout=subprocess.PIPE, text=True, check=True)
+    output, _, usage = done.stdout.rstrip().rpartition("\n")
+    return output, usage
 
 
 def time_commands(files: Sequence[Path]) -> None:

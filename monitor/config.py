@@ -27,7 +27,21 @@ if TYPE_CHECKING:
     from monitor.engine import Engine
 
 _S = TypeVar("_S", bound=Section)
-_TABLES = ("network", "dynamics", "sensors", "detector", "mqtt", "sources", "recording", "http", "state")
+_KINDS = {
+    "array": "a list in brackets",
+    "object": "a table of keys",
+    "str": "text in quotes",
+    "int": "a whole number",
+    "float": "a number",
+    "bool": "true or false",
+}
+"""msgspec's names for kinds of value, in plain words."""
+_TOML_MENDS = {
+    "twice": "keep one such heading, with the keys of both",
+    "overwrite": "give that key once",
+    "Unescaped": "write a path with / or in single quotes",
+    "Invalid value": 'text goes in plain "quotes", and true and false are in lower case',
+}
 
 
 class _NetworkSection(Section, frozen=True):
@@ -49,6 +63,19 @@ class _DynamicsSection(Section, frozen=True):
 class _SensorsSection(Section, frozen=True):
     nodes: tuple[Any, ...] = ()
     inputs: tuple[Any, ...] = ()
+
+
+_TABLES: dict[str, type[Section]] = {
+    "network": _NetworkSection,
+    "dynamics": _DynamicsSection,
+    "sensors": _SensorsSection,
+    "detector": DetectorSettings,
+    "mqtt": MqttSettings,
+    "sources": SourceSettings,
+    "recording": RecordingSettings,
+    "http": HttpSettings,
+    "state": StateSettings,
+}
 
 
 @dataclass(frozen=True)
@@ -79,16 +106,41 @@ def load_config(path: str | Path, *, need_sensors: bool = True) -> Config:
     path = Path(path)
     text = read_text(path)
     with _naming(f"{path}: "):
-        try:
-            tables = tomllib.loads(text)
-        except (ValueError, RecursionError) as error:
-            raise InputError(f"not valid TOML: {error}") from None
-        return _assemble(path, tables, need_sensors)
+        return _assemble(path, _parse(text), need_sensors)
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        tables = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        mend = next((f"; {mend}" for word, mend in _TOML_MENDS.items() if word in str(error)), "")
+        raise InputError(f"not valid TOML: {error}{mend}") from None
+    if any(isinstance(names[position], float) for names, position in _names(tables)):
+        # As numbers, the nodes 1.1 and 1.10 would be one.
+        spelled = tomllib.loads(text, parse_float=lambda digits: (digits,))
+        for (names, position), (texts, _) in zip(_names(tables), _names(spelled), strict=True):
+            if isinstance(names[position], float):
+                names[position] = texts[position][0]
+    return tables
+
+
+def _names(tables: dict[str, Any]) -> Iterator[tuple[list[Any], int]]:
+    """Each place that holds a node's name, as a list and a position in it."""
+
+    def listed(table: str, key: str) -> list[Any]:
+        value = tables[table].get(key) if isinstance(tables.get(table), dict) else None
+        return value if isinstance(value, list) else []
+
+    for link in listed("network", "links"):
+        if isinstance(link, list):
+            yield from ((link, end) for end in range(min(len(link), 2)))
+    for nodes in (listed("sensors", "nodes"), listed("sensors", "inputs")):
+        yield from ((nodes, position) for position in range(len(nodes)))
 
 
 def _assemble(path: Path, tables: dict[str, Any], need_sensors: bool) -> Config:
     folder = path.absolute().parent
-    _refuse_unknown(tables, _TABLES, "")
+    _refuse_unknown(tables, list(_TABLES), "")
     for name in ("network", "dynamics", *(["sensors"] if need_sensors else [])):
         if name not in tables:
             raise InputError(f"[{name}] is missing; add that table")
@@ -151,21 +203,38 @@ def _plain(message: str, kind: type[Section]) -> str:
         if field.encode_name == key and (choices := re.findall(r"'(\w+)'", str(field.type))):
             cause += f"; use one of {', '.join(choices)}" if "enum" in cause else ""
     cause = cause.replace(" | null", "").replace("Invalid enum value", "unknown value")
+    if kinds := re.fullmatch(r"Expected `(.*)`, got `(\w+)`", cause):
+        wanted = " or ".join(_KINDS.get(word, word) for word in kinds[1].split(" | "))
+        cause = f"is {_KINDS.get(kinds[2], f'a {kinds[2]}')}; write {wanted}"
+    elif "PathLike" in cause:
+        cause = "is not a path; write one in quotes"
     return f"{key}: {cause[0].lower()}{cause[1:]}"
 
 
 def _refuse_unknown(table: dict[str, Any], known: Sequence[str], prefix: str) -> None:
     for key in table:
         if key not in known:
-            close = get_close_matches(key, known, 1)
+            close = [name for name in known if name.lower() == key.lower()] or get_close_matches(
+                key, known, 1
+            )
             mend = f"did you mean {close[0]}?" if close else f"the keys here are {', '.join(known)}"
+            homes = [name for name, kind in _TABLES.items() if key in kind.__struct_encode_fields__]
+            if len(homes) == 1:
+                heading = "[[sources]]" if homes == ["sources"] else f"[{homes[0]}]"
+                mend = f"it belongs under {heading}; {mend}"
             raise InputError(f"{prefix}{key}: unknown key; {mend}")
 
 
 def _network(section: _NetworkSection, folder: Path) -> Network:
+    if section.orientation is not None and not isinstance(section.links, str):
+        raise InputError("network.orientation: applies only to a file with an adjacency matrix; leave it out")
     with _naming("network.links: "):
         if not isinstance(section.links, str):
             return Network(section.links, directed=section.directed is not False, coupling=section.coupling)
+        if re.search(r"[\0-\x1f]", section.links):
+            raise InputError(
+                f"{section.links!r} holds a control character; write a path with / or in single quotes"
+            )
         from monitor.network.files import read_network
 
         return read_network(

@@ -31,7 +31,7 @@ OTHERS = [
         "network.coupling",
         "use one of diffusive, direct",
     ),
-    ({"network": {"links": [[2, 3]], "directed": "no"}}, "network.directed", "expected `bool`"),
+    ({"network": {"links": [[2, 3]], "directed": "no"}}, "network.directed", "write true or false"),
     ({"network": {"links": [[2, 3], [2, 3]]}}, "network.links", "list it once"),
     ({"network": {"links": "absent.csv"}}, "network.links", "absent.csv: cannot be read"),
     ({"dynamics": {"outputs": 2}}, "dynamics.relative_degree", "give it, or the matrices"),
@@ -50,6 +50,14 @@ OTHERS = [
     ({"sensors": {"nodes": [2], "inputs": ["x"]}}, "sensors.inputs", "use a name from the links"),
     ({"detector": {"weight_error": 5}}, "detector.weight_error", "5% is 0.05"),
     ({"detector": {"transition": float("nan")}}, "detector.transition", "use seconds"),
+    ({"sensors": {"nodes": [2], "max_order": 2}}, "sensors.max_order", "it belongs under [detector]"),
+    ({"sensors": {"nodes": "2"}}, "sensors.nodes", "is text in quotes; write a list in brackets"),
+    ({"state": {"directory": 3}}, "state.directory", "write one in quotes"),
+    ({"network": {"links": [[2, 3]], "orientation": "row-to-column"}}, "network.orientation", "leave it out"),
+    ({"network": {"links": "C:\temp\net.csv"}}, "network.links", "write a path with /"),
+    ({"network": {"links": [[2, 3, 10**400]]}}, "network.links", "use a finite number"),
+    ({"dynamics": {"A": [[10**400]], "B": ONE, "C": ONE}}, "dynamics.A", "write rows of finite numbers"),
+    ({"network": {"links": [["Ko\u0308ln", 3]]}, "sensors": {"nodes": ["Köln"]}}, "sensors.nodes", "accents"),
     ({"sources": {"topic": "a/{node}"}}, "sources", "double brackets"),
     ({"sources": [{}, {"format": "xml"}]}, "sources[1].format", "use one of json"),
 ]
@@ -98,3 +106,17 @@ def test_a_file_saved_on_windows_loads(tmp_path, encoding):
     path = write_config(tmp_path, network={"links": [["2", "3"], ["3", "Köln"]]})
     path.write_bytes(path.read_text(encoding="utf-8").replace("\n", "\r\n").encode(encoding))
     assert load_config(path).network.nodes == ("2", "3", "Köln")
+
+
+def test_a_pasted_second_heading_says_what_to_do(tmp_path):
+    path = write_config(tmp_path)
+    path.write_text(path.read_text() + '[sensors]\nnodes = ["1"]\n')
+    with pytest.raises(InputError, match=r"line \d+.*keep one such heading"):
+        load_config(path)
+
+
+def test_a_name_with_a_point_keeps_its_digits(tmp_path):
+    path = write_config(tmp_path, network={"links": [[1.1, 7.7, 0.5]]}, sensors={"nodes": [7.7]})
+    path.write_text(path.read_text().replace("7.7", "1.10"))
+    config = load_config(path)
+    assert config.network.links == (("1.1", "1.10", 0.5),) and config.channels.sensors == ("1.10",)

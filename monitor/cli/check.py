@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import gc
 import json
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import chain
 from typing import TYPE_CHECKING, Annotated
 
@@ -39,17 +41,29 @@ def command(
     Given --rate and --noise, or a healthy --recording, also predict the smallest failure that
     can be seen on each link, and the delay.
     """
-    from monitor.config import load_config
+    with _uncollected():
+        from monitor.config import load_config
 
-    config = load_config(config_path)
+        config = load_config(config_path)
+        found, most = spots.survey_of(config), None if show_all else spots.LISTED
     conditions = given.read_conditions(config, rate, noise, signal, frequency, recording)
-    found, most = spots.survey_of(config), None if show_all else spots.LISTED
     forecast = None if conditions is None else Forecast(config, found, conditions)
     if as_json:
         _print_json(config, found, forecast.fields() if forecast else {})
         return
     for line in chain(_report(config, found, most), forecast.lines(most) if forecast else ()):
         print(printable(line))
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """Modules and the network live to the end. Searching them for garbage would take a fifth of a run."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _report(config: Config, found: Survey, most: int | None) -> Iterator[str]:

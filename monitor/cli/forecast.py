@@ -33,9 +33,10 @@ class Forecast:
         if self._bearable < found.max_order:
             _log.warning(
                 "max_order %d is more than this data can bear: most jumps %s are too near the noise."
-                " Give `linkmon place` the same flags, or use faster or quieter sensors",
+                " %s faster or quieter sensors",
                 found.max_order,
                 f"above order {self._bearable}" if self._bearable else "of any order",
+                "Give `linkmon place` the same flags, or use" if self._bearable else "Use",
             )
 
     def fields(self) -> dict[str, object]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import logging
 import os
+import sys
 import textwrap
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -91,10 +92,8 @@ def command(
     from monitor.network.placement import place
 
     config = load_config(config_path, need_sensors=False)
-    network, conditions = (
-        config.network,
-        given.read_conditions(config, rate, noise, signal, frequency, recording),
-    )
+    network = config.network
+    conditions = given.read_conditions(config, rate, noise, signal, frequency, recording)
     order = _order(config, max_order or config.detector.max_order, conditions)
     if goal is Goal.exact and config.dynamics.matrices is None:
         _log.warning("this plan relies on the size test, which is off until [dynamics] has A, B and C")
@@ -133,6 +132,8 @@ def _order(config: Config, asked: int | None, conditions: Conditions | None) -> 
     from monitor.planning.sensitivity import bearable_order
 
     degree = config.dynamics.relative_degree
+    if asked is not None and asked < degree:
+        raise InputError(f"--max-order: {asked} is below the relative degree; use {degree} or more")
     if conditions is None:
         order = asked or max(PLANNING_ORDER, degree)
         if asked is None:
@@ -142,13 +143,15 @@ def _order(config: Config, asked: int | None, conditions: Conditions | None) -> 
         return order
     highest = asked or max(WORKABLE_ORDER // degree, 1) * degree
     bearable = bearable_order(config.network, config.dynamics, conditions, config.detector, highest)
+    if bearable < highest:
+        bearable -= bearable % degree  # the orders in between hold no jump
     if not bearable:
         _log.warning("this data can bear no order: even a sensor at a link's head would miss most failures")
     elif bearable < highest:
         _log.info("this data can bear orders up to %d, so the plan uses no higher ones", bearable)
     elif asked is None:
         _log.info("max_order is not set; planning for %d, which this data can bear", bearable)
-    return bearable or min(degree, highest)
+    return bearable or degree
 
 
 def _nodes(network: Network, flag: str, values: Sequence[str] | None) -> list[str]:
@@ -209,6 +212,7 @@ def _block(config: Config, plan: Placement) -> Iterator[str]:
 def _toml_list(key: str, names: Sequence[str]) -> str:
     def escaped(character: str) -> str:
         plain = character.isprintable() and character not in '"\\'
+        plain = plain and bool(character.encode(sys.stdout.encoding or "utf-8", "ignore"))
         return character if plain else f"\\U{ord(character):08X}"
 
     texts = ['"' + "".join(map(escaped, name)) + '"' for name in names]

@@ -79,7 +79,7 @@ class Dynamics:
 def _matrix(key: str, rows: ArrayLike) -> Floats:
     try:
         matrix = np.array(rows, dtype=float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         matrix = np.empty(0)
     if matrix.ndim != 2 or not matrix.size or not np.isfinite(matrix).all():
         raise InputError(f"{key}: not a matrix; write rows of finite numbers, of one length, like [[0.0]]")

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-import math
+import sys
+import unicodedata
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from typing import Literal, NamedTuple
@@ -12,6 +13,7 @@ from monitor.errors import InputError
 Coupling = Literal["diffusive", "direct"]
 
 MAX_LINKS = 2_000_000
+_LARGEST = sys.float_info.max
 
 
 class Link(NamedTuple):
@@ -93,13 +95,30 @@ class Network:
         found: dict[int, None] = {}
         for node in nodes:
             if node not in self.index:
-                close = get_close_matches(str(node), self.nodes, 1)
-                mend = f"did you mean {close[0]!r}?" if close else "use a name from the links"
-                raise InputError(f"node {node!r} is not in the network; {mend}")
+                raise InputError(f"node {node!r} is not in the network; {self._suggestion(str(node))}")
             if self.index[node] in found:
                 raise InputError(f"node {node!r} is listed twice; list it once")
             found[self.index[node]] = None
         return list(found)
+
+    def _suggestion(self, name: str) -> str:
+        wanted = likeness(name)
+        close = [node for node in self.nodes if likeness(node) == wanted] or get_close_matches(
+            name, self.nodes, 1
+        )
+        if not close:
+            return "use a name from the links"
+        if (
+            unicodedata.normalize("NFC", close[0]) == unicodedata.normalize("NFC", name)
+            and not name.isascii()
+        ):
+            return f"its accents are encoded otherwise there, as {close[0]!a}"
+        return f"did you mean {close[0]!r}?"
+
+
+def likeness(name: str) -> str:
+    """What names that a person would take for one have in common."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).removesuffix(".0")
 
 
 def link_label(tail: str, head: str, *, directed: bool) -> str:
@@ -123,6 +142,6 @@ def _link(row: Sequence[object], number: int) -> Link:
     weight = row[2] if len(row) == 3 else 1.0
     if tail == head:
         raise InputError(f"link {number} joins node {tail!r} to itself; remove it, or fold it into A")
-    if isinstance(weight, bool) or not isinstance(weight, int | float) or not 0 < abs(weight) < math.inf:
+    if isinstance(weight, bool) or not isinstance(weight, int | float) or not 0 < abs(weight) <= _LARGEST:
         raise InputError(f"link {number} has the weight {weight!r}; use a finite number other than 0")
     return Link(tail, head, float(weight))

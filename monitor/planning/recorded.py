@@ -150,15 +150,25 @@ def _scales(series: _Series, filters: Floats, levels: int) -> Floats:
             usual = energies <= _OUTLYING * np.median(energies, axis=0)
             scales[level] = np.sqrt(energies.mean(axis=0, where=usual))
         points = points[: len(points) // 2 * 2].reshape(-1, 2).mean(axis=1)
-    return np.maximum(scales, series.floor)
+    return scales.clip(series.floor)
 
 
 def _frequency(series: _Series) -> float:
-    """That of a tone which takes as long as the series to move by its own spread: one radian."""
-    values = _at(series, series.start, series.period * np.arange(len(series.values)))
-    lags, spread = np.unique(np.geomspace(1, len(values) // 2, 40).astype(int)), values.std()
-    lag = next((lag for lag in lags if _rms(values[lag:] - values[:-lag]) >= spread), lags[-1])
-    return float(NS / (2 * np.pi * lag * series.period))
+    """That of a tone whose changes take as long as those of the series to change in turn.
+
+    Over a sixth of its period, a tone's second difference grows as large as its first. Differences
+    are compared, as slow drift would rule the values themselves.
+    """
+    values = _at(series, series.start, np.arange(len(series.values), dtype=float) * series.period)
+    lags = np.unique(np.geomspace(1, len(values) // 3, 60).astype(int))
+    smooth = None
+    for lag in lags:
+        first = values[lag:] - values[:-lag]
+        if (first[lag:] - first[:-lag]).std() < first.std():
+            smooth = lag
+        elif smooth:  # before that, noise was all that changed
+            break
+    return float(NS / (6 * (smooth or lags[-1]) * series.period))
 
 
 def _at(series: _Series, origin: int, offsets: Floats) -> Floats:

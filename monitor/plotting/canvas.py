@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +17,7 @@ except ImportError:
     raise LinkmonError('plots are an extra; in the project\'s folder, run: pip install ".[plot]"') from None
 
 INK, FAINT, BLUE, RED = "#222222", "#b0b0b0", "#0072b2", "#d55e00"
+_log = logging.getLogger(__name__)
 
 
 def check_target(path: Path) -> None:
@@ -30,8 +32,14 @@ def figure_in(path: Path, width: float, height: float) -> Iterator[Figure]:
     """A figure of so many inches, which is saved as PNG or SVG when the block ends."""
     check_target(path)
     style = rc_context({"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "", "font.size": 9})
-    with style, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    vector = path.suffix.lower() == ".svg"
+    with style, warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph .* missing")
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
-        figure.savefig(path, dpi=120, metadata={"Date": None} if path.suffix.lower() == ".svg" else None)
+        try:
+            figure.savefig(path, dpi=120, metadata={"Date": None} if vector else None)
+        except OSError as error:
+            raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+    if not vector and any("Glyph" in str(warning.message) for warning in caught):
+        _log.warning("the font lacks some characters of the names; an .svg file keeps them as text")

@@ -50,7 +50,8 @@ def plot_network(
         _draw_links(axes, network, points, radius, colours)
         size = 2 * radius * inches * 72 * 0.85
         faces = np.where(sensed, BLUE, "white").tolist()
-        axes.scatter(*points.T, s=size**2, c=faces, edgecolors=INK, linewidths=min(size / 16, 0.8), zorder=3)
+        x, y = points.T
+        axes.scatter(x, y, s=size**2, c=faces, edgecolors=INK, linewidths=min(size / 16, 0.8), zorder=3)
         if count <= _NAMED_NODES:
             _name_nodes(axes, network.nodes, points, sensed, size)
         axes.set(xlim=(-0.08, 1.08), ylim=(low, high))
@@ -58,7 +59,7 @@ def plot_network(
         axes.plot([], [], "o", color=BLUE, mec=INK, label=f"sensors: {len(sensors):,}")
         grouped = sum(map(len, ambiguous))
         for links, colour, style, label in (
-            (len(network.links) - grouped - len(unseen), FAINT, "-", "isolated"),
+            (len(network.links) - grouped - len(unseen), FAINT, "-", "can be isolated"),
             (grouped, _GROUP_COLOURS[0], "-", "ambiguous (a colour a group)"),
             (len(unseen), RED, "--", "unseen"),
         ):
@@ -107,5 +108,6 @@ def _name_nodes(axes: Axes, names: Sequence[str], points: Floats, sensed: np.nda
             va="center",
             color="white" if inside and filled else INK,
             fontsize=min(size / 2.1, 9) if inside else 8,
+            bbox=None if inside else {"color": "white", "alpha": 0.7, "pad": 0.5},
             zorder=4,
         )

@@ -2,6 +2,7 @@ import gzip
 import json
 
 import networkx as nx
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -209,3 +210,27 @@ def test_costs(tmp_path):
         path.write_text(text)
         with pytest.raises(InputError, match=message):
             read_costs(path)
+
+
+@pytest.mark.parametrize("style", ["%.18e", "%.1f"])
+def test_whole_numbers_written_as_floats_name_the_same_nodes(tmp_path, style):
+    np.savetxt(tmp_path / "net.txt", [[0, 12, 0.5], [12, 1024, 2]], fmt=style)
+    assert read_network(tmp_path / "net.txt").links == (("0", "12", 0.5), ("12", "1024", 2.0))
+
+
+@pytest.mark.parametrize("twin", ["KÖLN", "Ko\u0308ln", "\uff2böln"])
+def test_names_that_look_alike_stay_apart_with_a_notice(read, caplog, twin):
+    assert len(read(f"{CSV}b,{twin},1\n").nodes) == 4
+    assert "look alike, but are taken as two nodes" in caplog.text
+
+
+def test_a_weight_missing_from_a_graph_file_gets_a_notice(read, caplog):
+    graph = graph_of(nx.DiGraph)
+    graph["a"]["b"]["weight"] = None
+    assert read(json.dumps(nx.node_link_data(graph, edges="edges")), "net.json").links[0].weight == 1
+    assert "a missing weight is taken as 1, first for the link from 'a' to 'b'" in caplog.text
+
+
+def test_a_matrix_with_a_misspelt_name_says_which(read):
+    with pytest.raises(InputError, match="'B' has no column, and 'b' has no row"):
+        read(",a,b,c\na,0,1,0\nB,0,0,1\nc,1,0,0\n", orientation="row-to-column")

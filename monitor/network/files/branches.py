@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from monitor.errors import InputError
-from monitor.network.graph import MAX_LINKS, Coupling, Link, Network, link_label
+from monitor.network.graph import MAX_LINKS, Coupling, Link, Network, likeness, link_label
 from monitor.numbers import AmbiguousNumberError, DecimalMark, read_number
 from monitor.text import quoted
 
@@ -53,6 +53,11 @@ def to_network(listing: Listing, directed: bool | None, coupling: Coupling) -> N
     if idle := [link for link in links if not link.weight]:
         notices.append(f"links of weight 0 are left out: {_examples(idle, directed)}")
     nodes = [*listing.nodes, *(end for ends in merged for end in ends)]
+    spellings: dict[str, str] = {}
+    for node in dict.fromkeys(nodes):
+        if (other := spellings.setdefault(likeness(node), node)) != node:
+            notices.append(f"{quoted(other)} and {quoted(node)} look alike, but are taken as two nodes")
+            break
     return Network([link for link in links if link.weight], directed=directed, coupling=coupling, nodes=nodes)
 
 

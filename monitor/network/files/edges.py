@@ -16,6 +16,7 @@ from monitor.text import quoted
 _TAILS = ("tail", "from", "source", "src", "start", "origin", "fbus", "node1", "nodea", "bus0", "u")
 _HEADS = ("head", "to", "target", "dst", "dest", "destination", "end", "tbus", "node2", "nodeb", "bus1", "v")
 _WEIGHTS = ("weight", "weights", "gain", "coupling", "conductance", "strength", "value", "w", "g")
+_FLOAT = re.compile(r"\d{1,15}\.0+|\d\.\d+[eE]\+0\d")
 _NAME_THEM = "name the columns tail, head and weight in a header"
 
 
@@ -51,7 +52,18 @@ def read_edges(table: Table) -> Listing:
         listing.notices.append(
             f"a missing weight is taken as 1, first on line {rows[weights.index('')].line}"
         )
+    _restore_whole_numbers(listing)
     return listing
+
+
+def _restore_whole_numbers(listing: Listing) -> None:
+    """NumPy and pandas write the nodes of a weighted list as they write its weights: 7 as 7.0."""
+    names = {name for link in listing.branches for name in link[:2]}
+    if names and all(_FLOAT.fullmatch(name) and float(name).is_integer() for name in names):
+        whole = {name: str(int(float(name))) for name in names}
+        first = listing.branches[0].tail
+        listing.notices.append(f"all nodes are whole numbers, so {quoted(first)} is named {whole[first]}")
+        listing.branches = [Link(whole[tail], whole[head], weight) for tail, head, weight in listing.branches]
 
 
 def _named_columns(table: Table, notices: list[str]) -> tuple[_Columns, list[Row]] | None:

@@ -67,10 +67,15 @@ def _listing(graph: nx.MultiGraph) -> Listing:
     names = _names(graph, listing.notices)
     listing.nodes = list(names.values())
     default = _attribute(graph.graph.get("edge_default", {}), "weight", "value")
+    unweighted = []
     for tail, head, attributes in graph.edges(data=True):
-        place = f"the link from {quoted(names[tail])} to {quoted(names[head])}: the weight"
-        weight = _attribute(attributes, "weight", "value") or default or "1"
-        listing.branches.append(Link(names[tail], names[head], read_finite(weight, None, place)))
+        link = f"the link from {quoted(names[tail])} to {quoted(names[head])}"
+        if not (weight := _attribute(attributes, "weight", "value") or default):
+            unweighted.append(link)
+        number = read_finite(weight or "1", None, f"{link}: the weight")
+        listing.branches.append(Link(names[tail], names[head], number))
+    if 0 < len(unweighted) < len(listing.branches):
+        listing.notices.append(f"a missing weight is taken as 1, first for {unweighted[0]}")
     return listing
 
 

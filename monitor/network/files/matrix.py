@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from typing import NamedTuple
 
 from monitor.errors import InputError
@@ -26,7 +27,7 @@ class _Square(NamedTuple):
         """A node with something on the diagonal."""
         for position, node in enumerate(self.columns):
             for cell in self.rows[node].cells[position : position + 1]:
-                if not _blank(cell) and not _ZERO.fullmatch(cell):
+                if not _blank(cell) and not _ZERO.fullmatch(unicodedata.normalize("NFKC", cell)):
                     return node
         return None
 
@@ -40,7 +41,7 @@ def read_matrix(table: Table, orientation: str | None, directed: bool | None) ->
         return None
     if square is None:
         raise InputError(
-            "is not a square matrix with each node once above and once beside it;"
+            f"is not a square matrix with each node once above and once beside it{_odd_name(table.rows)};"
             " for an edge list, leave orientation out"
         )
     if node := square.loop():
@@ -62,6 +63,16 @@ def read_matrix(table: Table, orientation: str | None, directed: bool | None) ->
     if orientation is None and any(weights.get((b, a)) != weight for (a, b), weight in weights.items()):
         raise InputError(f"looks like an adjacency matrix; {_STATE_IT}; or give an edge list a header")
     return Listing([Link(*ends, weight) for ends, weight in weights.items()], square.columns)
+
+
+def _odd_name(rows: list[Row]) -> str:
+    """Words on a name that stands on one side only, where others stand on both."""
+    above, beside = rows[0].cells, [row.cells[0] for row in rows[1:]]
+    if not (shared := set(above) & set(beside)) or all(map(is_number, above)):
+        return ""
+    odd = [f"{quoted(name)} has no column" for name in beside if name not in shared][:1]
+    odd += [f"{quoted(name)} has no row" for name in above[1:] if name not in shared][:1]
+    return f" ({', and '.join(odd)})" if odd else ""
 
 
 def _two_way(weights: dict[tuple[str, str], float]) -> list[Link]:
