@@ -32,6 +32,7 @@ class Prior(NamedTuple):
     deviations: Floats
     """Shaped (grid point, term), with the highest derivative first."""
     log_weights: Floats
+    """Shaped (term, grid point), for the order that each term leads."""
 
 
 def jump_prior(slope: float, rate: float, largest: float, highest: int) -> Prior:
@@ -40,18 +41,23 @@ def jump_prior(slope: float, rate: float, largest: float, highest: int) -> Prior
     slopes = _grid(slope / _SLOPE_STEP**5, max(slope * _SLOPE_STEP**4, largest), _SLOPE_STEP, 20)
     rates = _grid(rate / _RATE_STEP**2, _FASTEST, _RATE_STEP, 9)
     deviations = slopes[:, None, None] * rates[:, None] ** np.arange(highest - 1, -2, -1)
-    log_weights = _log_weights(slopes / slope)[:, None] + _log_weights(rates / rate)
-    return Prior(deviations.reshape(-1, highest + 1), log_weights.ravel())
+    # Each hop scales the jump by about the signal's own rate, and adds its node's rate to the transient's.
+    orders = np.maximum(np.arange(highest, -1, -1), 1)[:, None, None]
+    sizes = np.log(slopes / slope)[:, None] + (orders - 1) * np.log(2 * rates / rate)
+    speeds = np.log(rates / np.minimum(rate * (orders + 1) / 2, _FASTEST))
+    log_weights = _log_weights(sizes / np.sqrt((orders + 1) / 2), axis=1) + _log_weights(speeds, axis=2)
+    return Prior(deviations.reshape(-1, highest + 1), log_weights.reshape(highest + 1, -1))
 
 
 def _grid(low: float, high: float, factor: float, most: int) -> Floats:
     return np.geomspace(low, high, min(round(math.log(high / low, factor)) + 1, most))
 
 
-def _log_weights(ratios: Floats) -> Floats:
-    """Student's t with three degrees of freedom, in the logarithm."""
-    density = (1 + (np.log(ratios) / _SPREAD) ** 2 / 3) ** -2
-    return np.log(density / density.sum())
+def _log_weights(log_ratios: Floats, axis: int) -> Floats:
+    """Student's t with three degrees of freedom."""
+    density = (1 + (log_ratios / _SPREAD) ** 2 / 3) ** -2
+    weights: Floats = np.log(density / density.sum(axis=axis, keepdims=True))
+    return weights
 
 
 def jump_shapes(offsets: Floats, width: float, highest: int) -> Floats:
@@ -78,7 +84,7 @@ def log_evidence(triangles: Floats, prior: Prior) -> tuple[Floats, Ints]:
     """
     count, size, _ = triangles.shape
     evidence, best = np.full((count, size - 1), -np.inf), np.zeros((count, size - 1), np.int64)
-    scratch = np.empty((size + 1, size, len(prior.log_weights))), np.empty((4, len(prior.log_weights)))
+    scratch = np.empty((size + 1, size, len(prior.deviations))), np.empty((4, len(prior.deviations)))
     _sum_over_prior(
         np.ascontiguousarray(triangles),
         np.ascontiguousarray(prior.deviations.T),
@@ -112,7 +118,7 @@ def _sum_over_prior(
                     scale = deviations[column, p] if column < terms else 1.0
                     work[row, column, p] = triangles[at, row, column] * scale
         for p in range(points):
-            total[p] = log_weights[p]
+            total[p] = 0.0
         for term in range(terms):
             for column in range(term, terms + 1):
                 for p in range(points):
@@ -133,12 +139,13 @@ def _sum_over_prior(
             top = 0
             for p in range(points):
                 total[p] += 0.5 * work[term, terms, p] ** 2 - math.log(work[term, term, p])
-                if total[p] > total[top]:
+                product[p] = total[p] + log_weights[term, p]
+                if product[p] > product[top]:
                     top = p
             mass = 0.0
             for p in range(points):
-                if total[p] > total[top] - 20:
+                if product[p] > product[top] - 20:
                     square = (work[term, terms, p] ** 2 + 1) / work[term, term, p] ** 2
-                    mass += math.exp(total[p] - total[top]) * (_UNLOADED + (1 - _UNLOADED) * square)
-            evidence[at, terms - 1 - term] = total[top] + math.log(mass)
+                    mass += math.exp(product[p] - product[top]) * (_UNLOADED + (1 - _UNLOADED) * square)
+            evidence[at, terms - 1 - term] = product[top] + math.log(mass)
             best[at, terms - 1 - term] = top

@@ -15,7 +15,7 @@ from monitor.detection.habits import Habits
 from monitor.detection.window import Window
 from monitor.samples import NS
 
-_ROUNDS = 8
+_ROUNDS = 10
 _FEWEST_TIMES = 9
 _CLEAN = 100.0
 _SLACK = 2.0
@@ -33,7 +33,7 @@ class Glitch(NamedTuple):
 
 
 class Size(NamedTuple):
-    """The jumps in derivative k and k + 1, per second to those powers."""
+    """The jumps in derivative k and up, per second to those powers."""
 
     mean: Floats
     covariance: Floats
@@ -51,7 +51,8 @@ class JumpFit:
         self.window, self._seconds = window, window.block / NS
         slope = max(habits.slope * self._seconds, window.noise / len(window.x) ** 2)
         largest = 16 * float(np.ptp(window.values))
-        self._prior = jump_prior(slope, habits.rate * self._seconds, largest, window.highest)
+        self._slope, self._usual_rate = slope, habits.rate * self._seconds
+        self._prior = jump_prior(slope, self._usual_rate, largest, window.highest)
         earliest, latest = earliest / self._seconds, latest / self._seconds
         taus = np.linspace(earliest, latest, max(_FEWEST_TIMES, int(latest - earliest) + 1))
         parts = [taus, *self._evaluate(taus)]
@@ -66,6 +67,7 @@ class JumpFit:
         self._triangles: Floats = parts[1]
         self.evidence: Floats = parts[2]
         self._best: Ints = parts[3].astype(np.int64)
+        self._discount_timing()
         self.log_range = float(np.log(self.times[-1] - self.times[0]))
         self.log_block = float(np.log(self._seconds))
 
@@ -85,18 +87,32 @@ class JumpFit:
         return triangles, log_sum(evidence, axis=1) - np.log(len(window.widths)), best.astype(float)
 
     def _next_peak(self, taus: Floats, triangles: Floats, evidence: Floats, best: Floats) -> Floats:
-        """Where the order above the best one has its peak, which on clean data is too narrow to find by search.
+        """Where the order above the best one has its peak, which on clean data is too narrow to search for.
 
         Order k at a time that is off by δ looks like order k − 1, with Δ_k−1 = δ · Δ_k.
         """
-        row, order = np.unravel_index(evidence[:, :-1].argmax(), evidence[:, :-1].shape)
-        if evidence[row, order] < _CLEAN:
-            return taus[:0]
-        means, _ = self._posterior(triangles[[row]], best[[row], order].astype(np.int64), int(order), 1.0)
-        peak = taus[row] - means[:, 0] / (means[:, 1] or np.inf)
-        nearest = np.abs(taus - peak).argmin()
-        found = evidence[nearest, order + 1] > evidence[row, order] or abs(taus[nearest] - peak) < 1e-9
-        return peak[(peak > taus[0]) & (peak < taus[-1]) & ~found]
+        order = int(evidence[:, :-2].max(axis=0).argmax())
+        rows = np.flatnonzero(evidence[:, order] > max(evidence.max() - _NOTHING, _CLEAN))
+        means, _ = self._posterior(triangles[rows], best[rows, order].astype(np.int64), order, 2, 1.0)
+        shifts = means[:, 0] / np.where(means[:, 1], means[:, 1], np.inf)
+        peak = (taus[rows] - shifts)[np.argsort(np.abs(shifts))[:1]]
+        return np.setdiff1d(peak[(peak > taus[0]) & (peak < taus[-1])].round(10), taus)
+
+    def _discount_timing(self) -> None:
+        """A step that a shift in time by under a block would remove is a kink, slightly misfitted."""
+        row = int(self.evidence[:, 0].argmax())
+        excess = self.evidence[row, 0] - self.evidence[:, 1:].max()
+        if excess > 0 and self.evidence[row, 0] > _CLEAN:
+            step, kink = self._posterior(self._triangles[[row]], self._best[[row], 0], 0, 2, 1.0)[0][0]
+            if abs(step) < abs(kink):
+                self.evidence[:, 0] -= excess + 2 * _NOTHING
+
+    @property
+    def relative_size(self) -> float:
+        """The likeliest jump, over what the signal's own motion would suggest for its order."""
+        row, order = np.unravel_index(self.evidence[:, 1:].argmax(), self.evidence[:, 1:].shape)
+        leading = self._prior.deviations[self._best[row, order + 1, 1], -int(order) - 2]
+        return float(leading / (self._slope * self._usual_rate**order))
 
     @property
     def rate(self) -> float:
@@ -109,6 +125,11 @@ class JumpFit:
     def span(self) -> float:
         """Seconds from the reference to the window's end."""
         return float(self.window.x[-1] * self._seconds)
+
+    @property
+    def length(self) -> float:
+        """Seconds from the likeliest time of the jump to the window's end."""
+        return self.span - float(self.times[self.evidence.max(axis=1).argmax()])
 
     def points_after(self, time: float) -> int:
         return int(np.count_nonzero(self.window.x * self._seconds > time))
@@ -129,16 +150,16 @@ class JumpFit:
         evidence = float(np.logaddexp(step, burst) + self.log_block)
         return Glitch(evidence, step > burst, window.time(start - 1), window.time(end - 1))
 
-    def size(self, order: int, time: float, spread: float) -> Size:
-        """The size of a jump of this order, given that it came at about `time`."""
+    def size(self, order: int, time: float, spread: float, count: int = 2) -> Size:
+        """The jump of this order and the next ones, given that they came at about `time`."""
         spread = max(spread, self._seconds)
         weights = point_weights(
             self.times, self.evidence[:, order] - 0.5 * ((self.times - time) / spread) ** 2
         )
         rows = np.flatnonzero(weights > 1e-3 * weights.max())
         weights = weights[rows] / weights[rows].sum()
-        means, roots = self._posterior(self._triangles[rows], self._best[rows, order], order, _SLACK)
-        units = self._seconds ** -np.array([order, order + 1.0])
+        means, roots = self._posterior(self._triangles[rows], self._best[rows, order], order, count, _SLACK)
+        units = self._seconds ** -np.arange(order, order + count, dtype=float)
         means, roots = means * units, roots * units[:, None]
         mean = weights @ means
         apart = (means - mean)[:, :, None]
@@ -146,17 +167,19 @@ class JumpFit:
             mean, np.tensordot(weights, roots @ roots.swapaxes(1, 2) + apart @ apart.swapaxes(1, 2), 1)
         )
 
-    def _posterior(self, triangles: Floats, best: Ints, order: int, slack: float) -> tuple[Floats, Floats]:
-        """The means of Δ_k and Δ_k+1 at each time, per block, and square roots of their covariances."""
+    def _posterior(
+        self, triangles: Floats, best: Ints, order: int, count: int, slack: float
+    ) -> tuple[Floats, Floats]:
+        """The means of `count` jumps from Δ_k at each time, per block, and roots of their covariances."""
         terms, (width, point) = self.window.highest + 1 - order, best.T
-        # The two sizes asked for are left all but free.
-        loose = np.r_[slack ** np.arange(terms - 2, 0, -1), 30, 30]
+        # The sizes asked for are left all but free.
+        loose = slack ** np.arange(terms - 1.0, -1, -1) * np.where(np.arange(terms) < terms - count, 1, 30)
         deviations = self._prior.deviations[point, :terms] * loose
         chosen = triangles[np.arange(len(best)), width]
         stacked = np.zeros((len(best), 2 * terms, terms + 1))
         stacked[:, :terms, :terms] = chosen[:, :terms, :terms] * deviations[:, None]
         stacked[:, :terms, terms] = chosen[:, :terms, -1]
         stacked[:, terms:, :terms] = np.eye(terms)
-        corner = np.linalg.qr(stacked, mode="r")[:, terms - 2 : terms, terms - 2 :]
-        roots = np.linalg.inv(corner[:, :, :2])[:, ::-1] * deviations[:, :-3:-1, None]
-        return (roots @ corner[:, :, 2:])[:, :, 0], roots
+        corner = np.linalg.qr(stacked, mode="r")[:, terms - count : terms, terms - count :]
+        roots = np.linalg.inv(corner[:, :, :count])[:, ::-1] * deviations[:, : -count - 1 : -1, None]
+        return (roots @ corner[:, :, count:])[:, :, 0], roots

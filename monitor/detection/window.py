@@ -20,7 +20,9 @@ FEWEST_BEFORE = 20
 FEWEST_AFTER = 2
 _MOST = 160
 _DURATIONS = 5
-_MISFIT = 3.0
+_SPARE_TERMS = 2
+"""A jump of high order has fewer free terms to follow its transient than a whole polynomial has."""
+_MISFIT = 2.5
 """A variance this many times that of the noise shows a transient too fast for the window."""
 _ABRUPT_FIDELITY = 1e-5
 _GRADUAL_FIDELITY = 0.03
@@ -95,7 +97,7 @@ def cut_window(
     )
     covariance = noise_covariance(x, y, healthy, degree, known, floor)
     covariance += unseen_trend(x, trend, degree, habits.rate * block / NS)
-    kept, misfit = _after_transient(x, y, covariance, known, over, max(frame.highest, degree))
+    kept, misfit = _after_transient(x, y, covariance, known, over, max(frame.highest - _SPARE_TERMS, degree))
     if kept < len(x):
         x, y, covariance = x[:kept], y[:kept], covariance[:kept, :kept]
         rows = contrasts(x, degree, known[:kept])

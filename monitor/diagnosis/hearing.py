@@ -14,6 +14,7 @@ from monitor.detection.habits import Habits, habits, value_and_slope
 from monitor.detection.history import History, Trace
 from monitor.detection.window import AFTER, BEFORE, FEWEST_BEFORE, Drive, Frame, cut_window
 from monitor.diagnosis.scene import Scene
+from monitor.diagnosis.scoring import moment_of
 from monitor.diagnosis.witness import Moment, Witness
 from monitor.network.reach import hops
 from monitor.samples import NS
@@ -24,10 +25,12 @@ _SKEW = 1.5
 """Blocks by which another sensor's clock may be off."""
 _RESOLUTION = 0.08
 """Time constants in a block. With more, a window holds more of a transient than its terms can follow."""
+_EDGE = 2
+"""A jump found within so many blocks of the start of a search is the tail of an earlier one."""
 _FINER_TRIES = 4
 _MOST_DRIVES = 2
-_OVERWHELMING = 1e4
-"""Evidence past which a longer window has nothing to add."""
+_AMPLE, _OVERWHELMING = 100.0, 1e4
+"""Evidence past which a longer window adds nothing to a jump's order, and nothing to its size."""
 _STEP = 8.0
 """An input has stepped when it changes this many times faster than it does nine times in ten."""
 _RESPONSE_BLOCKS = 6
@@ -53,7 +56,7 @@ class Hearing:
         """The newest sample that any fit has used."""
         self._habits: dict[int, Habits] = {}
         self._kept: dict[int, Witness] = {}
-        self._rate = 0.0
+        self._rate, self._scale = 0.0, 1.0
 
     @property
     def sharp_block(self) -> float:
@@ -61,7 +64,8 @@ class Hearing:
         return _RESOLUTION / self._rate * NS if self._rate else math.inf
 
     def pace(self, first: Witness) -> None:
-        """Take the rate of the transient from the channel that shows it best, for all others."""
+        """Take the rate and the size of the transient from the channel that shows it best, for all others."""
+        self._scale = min(first.fit.relative_size, 1.0)
         self._rate = max(first.fit.rate, 2 * first.habits.rate)
 
     def exhausted(self, moment: Moment) -> bool:
@@ -79,16 +83,24 @@ class Hearing:
         self.newest = max([self.newest, *history.received(1).times.tolist()])
         return history
 
-    def locate(self) -> Witness | None:
-        """The triggering channel's fit over the whole window that triggered."""
-        half = self._transition / 2
-        earliest = (self._trigger.start - self.reference) / NS - half
-        return self._fit(self._trigger.channel, earliest, half + self._period / NS, self.block, None)
+    def locate(self) -> Moment | None:
+        """When the triggering channel jumped. None where it only shows the tail of an earlier event."""
+        trigger, half, block = self._trigger, self._transition / 2, self.block / NS
+        settled = self._scene.marks.settled_until(trigger.channel, trigger.end, self._owner)
+        earliest = max(
+            (trigger.start - self.reference) / NS - half, (settled - self.reference) / NS + 2 * block
+        )
+        witness = self._fit(trigger.channel, earliest, half + self._period / NS, self.block, None)
+        if witness is None:
+            return None
+        moment = moment_of(witness.fit.times, witness.fit.evidence)
+        return moment if moment.time > witness.fit.times[0] + _EDGE * block else None
 
     def hear(self, channel: int, moment: Moment, stepped: Collection[int] | None) -> Witness | None:
         """A channel's fit around a moment. Measured inputs are allowed for, bar the `stepped` ones."""
         kept = self._kept.get(channel) if stepped is not None else None
-        if kept and kept.weight > _OVERWHELMING and kept.fit.points_after(moment.time) >= 2 * AFTER // 3:
+        enough = _OVERWHELMING if channel == self._trigger.channel else _AMPLE
+        if kept and kept.weight > enough and kept.fit.points_after(moment.time) >= 2 * AFTER // 3:
             return kept
         slack = _SKEW * max(self.block, int(self._scene.bank.period[channel])) / NS
         block = max(self.block, min((self.until - self._at(moment.time)) / (1.25 * AFTER), self.sharp_block))
@@ -111,11 +123,9 @@ class Hearing:
         if channel not in self._habits:
             self._habits[channel] = habits(history, self._at(earliest - self._transition / 2))
         usual, top = self._habits[channel], self._height(history, block)
-        expected = (
-            usual
-            if channel == self._trigger.channel
-            else usual._replace(rate=max(usual.rate, self._rate / 2))
-        )
+        expected = usual
+        if channel != self._trigger.channel:
+            expected = usual._replace(slope=usual.slope * self._scale, rate=max(usual.rate, self._rate / 2))
         for height in range(top, max(top - _FINER_TRIES, -1), -1):
             trace, known = self._clear_trace(channel, history, height, earliest, latest)
             if len(trace.times) <= FEWEST_BEFORE + 1:
@@ -131,7 +141,7 @@ class Hearing:
             drives = [] if stepped is None else self._drives(scene.node_of(channel), since, stepped)
             window = cut_window(trace, history.period, height, frame, usual, drives)
             if window:
-                return Witness(channel, JumpFit(window, expected, start, latest), usual, scene.far, known)
+                return Witness(channel, JumpFit(window, expected, start, latest), expected, scene.far, known)
         return None
 
     def _at(self, seconds: float) -> int:
@@ -150,7 +160,8 @@ class Hearing:
         start, end, known = -(2**62), 2**62, None
         for mark in self._scene.marks.on(channel, self._owner):
             if mark.start <= last and first <= mark.end + (mark.order - mark.order_in(block)) * block:
-                known = min(mark.order_in(block), 99 if known is None else known)
+                order = 0 if mark.settled else mark.order_in(block)
+                known = order if known is None else min(known, order)
             elif mark.order < self._scene.far and mark.end < first:
                 start = max(start, mark.end + block)
             elif mark.order < self._scene.far and mark.start < history.until:

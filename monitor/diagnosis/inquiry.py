@@ -26,7 +26,7 @@ _FIRST_SAMPLES = 4
 """Samples to wait after a trigger: with fewer, a jump cannot be told from a spike."""
 _GROWTH = 2.5
 # Blocks after the event from which a clear answer stands, a doubtful one is reported, and all ends.
-_CONFIRMED, _PATIENT, _LAST = 20, 48, 128
+_CONFIRMED, _PATIENT, _LAST = 14, 40, 128
 _SURE, _LIKELY = 0.95, 0.75
 _IMPLAUSIBLE = 20.0
 _MOST_SENSORS = 32
@@ -75,11 +75,10 @@ class Inquiry:
         """Weigh all that is known at `until`. `stirred` sensors have triggers of their own."""
         self.hearing.until = until
         if self._moment is None:
-            located = self.hearing.locate()
-            if located is None:
+            self._moment = self.hearing.locate()
+            if self._moment is None:
                 self.end()
                 return None
-            self._moment = moment_of(located.fit.times, located.curves)
         elapsed = until - self.hearing.reference - self._moment.time * NS
         blocks = (elapsed - self._scene.settings.transition * NS / 2) / self.hearing.block
         self.due = until + round(max((_GROWTH - 1) * elapsed, _FIRST_SAMPLES * self.hearing.block))

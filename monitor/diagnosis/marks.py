@@ -52,6 +52,11 @@ class Marks:
     def on(self, channel: int, besides: int) -> list[Mark]:
         return [mark for owner, mark in self._marks.get(channel, {}).items() if owner != besides]
 
+    def settled_until(self, channel: int, now: int, besides: int) -> int:
+        """The end of the channel's latest settled event."""
+        ends = (mark.end for mark in self.on(channel, besides) if mark.settled and mark.start <= now)
+        return max(ends, default=-(2**62))
+
     def account_for(self, channel: int, start: int, end: int, block: int, besides: int) -> bool:
         """Whether a known event is enough to explain a trigger in this window."""
         return any(

@@ -29,17 +29,17 @@ class Readings:
         self, scene: Scene, hearing: Hearing, heard: Mapping[int, Sequence[Witness]], moment: Moment
     ) -> None:
         self._scene, self._hearing, self.heard, self.moment = scene, hearing, heard, moment
-        self._sizes: dict[tuple[int, int], Size] = {}
+        self._sizes: dict[tuple[int, int, int], Size] = {}
         self._outputs: dict[int, tuple[Floats, Floats] | None] = {}
 
     def clear(self, node: int, order: int) -> list[Witness]:
         """The channels of a sensor in which no other event covers a jump of this order."""
         return [w for w in self.heard.get(node, ()) if w.known is None or w.known > order]
 
-    def size(self, witness: Witness, order: int) -> Size:
-        key = witness.channel, order
+    def size(self, witness: Witness, order: int, count: int = 2) -> Size:
+        key = witness.channel, order, count
         if key not in self._sizes:
-            self._sizes[key] = witness.fit.size(order, self.moment.time, 3 * self.moment.spread)
+            self._sizes[key] = witness.fit.size(order, self.moment.time, 3 * self.moment.spread, count)
         return self._sizes[key]
 
     def carried(self, arc: Arc) -> Carried | None:

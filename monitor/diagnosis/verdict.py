@@ -13,7 +13,7 @@ from monitor.diagnosis.readings import Readings
 from monitor.diagnosis.scene import Scene
 from monitor.diagnosis.scoring import Scores
 from monitor.diagnosis.signs import check_signs
-from monitor.diagnosis.sizes import Prediction, SizeTest
+from monitor.diagnosis.sizes import Prediction, check_size
 
 COVERAGE = 0.96
 """The candidates are the fewest links that hold this much of the probability."""
@@ -94,7 +94,7 @@ def judge(
 
 def _predict(scene: Scene, source: Causes, cause: Cause, readings: Readings) -> Prediction:
     if scene.dynamics.matrices is not None:
-        prediction = SizeTest(scene, readings, cause, source.shares).run()
+        prediction = check_size(scene, readings, cause, source)
         if prediction.tested or prediction.log_factor:
             return prediction
     return check_signs(scene, readings, cause, source.suspects)

@@ -11,6 +11,7 @@ from monitor.detection.curves import log_masses, log_sum
 from monitor.detection.fit import JumpFit
 from monitor.detection.habits import Habits
 
+_DOUBT = 3.0
 SEEN = 10.0
 """The log Bayes factor from which a channel counts as having seen a jump."""
 
@@ -34,13 +35,17 @@ class Witness:
         evidence = fit.evidence
         higher = log_sum(evidence[:, far:], axis=1) - np.log(evidence.shape[1] - far)
         self.curves: Floats = np.column_stack([evidence[:, :far], np.logaddexp(higher, 0.0) - np.log(2)])
+        # The prior suits a long transient poorly, and more so at higher orders. That error is the
+        # same at every sensor, so it must not add up to a reason for a lower order.
+        doubt = np.minimum(_DOUBT * np.arange(far) * habits.rate * fit.length, SEEN)
+        self.curves[:, 1:] += np.clip(-np.diff(self.curves, axis=1), 0.0, doubt)
         self.glitch = fit.glitch.evidence
         if known is not None:
             first = min(known, far)
             expected = max(float(evidence[:, first:].max()), 0.0)
             self.curves -= expected
             self.curves[:, first:] = 0.0
-            self.glitch -= expected
+            self.glitch = -np.inf
         self.means: Floats = log_sum(log_masses(fit.times, self.curves)) - fit.log_range
         self.strength = float(self.means.max() + fit.log_range - fit.log_block)
         self.order = int(self.means.argmax())
