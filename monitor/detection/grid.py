@@ -103,7 +103,7 @@ def _learn_period(state: Record, interval: int) -> None:
     total = kept = equal = 0
     for one in range(FIRST_INTERVALS):
         equal += intervals[one] == median
-        if intervals[one] <= 1.75 * upper:
+        if intervals[one] <= 1.5 * upper:
             total += intervals[one]
             kept += 1
     state["period"] = median if 3 * equal > FIRST_INTERVALS else total // kept

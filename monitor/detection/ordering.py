@@ -90,14 +90,12 @@ def _make_room(shared: Record, state: Record, raw: Records, time: int, value: fl
 
 @rare
 def drop_far_ahead(shared: Record, state: Record, raw: Records) -> None:
-    """Forget held samples that lie far beyond the first of them, or beyond the settled ones."""
-    mask = state["mask"]
-    horizon = max(state["latest"], raw[state["settled"] & mask]["time"]) + FAR * state["period"]
-    while (
-        state["period"]
-        and state["count"] > state["settled"]
-        and raw[(state["count"] - 1) & mask]["time"] > horizon
-    ):
+    """Forget held samples far beyond the first of them, or a lone one far beyond the settled ones."""
+    mask, lone = state["mask"], state["count"] == state["settled"] + 1
+    horizon = (state["latest"] if lone else raw[state["settled"] & mask]["time"]) + FAR * state["period"]
+    while state["period"] and state["count"] > state["settled"]:
+        if raw[(state["count"] - 1) & mask]["time"] <= horizon:
+            break
         state["count"] -= 1
         shared["dropped"][WILD] += 1
 

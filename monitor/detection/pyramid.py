@@ -25,7 +25,11 @@ _SIDE = 3
 """Points on each side of a hole that fill it: a quintic, which adds no kink of its own."""
 _ROUNDING = 16 * float(np.finfo(np.float64).eps)
 _STAIRCASE = 1.5
-"""The most quanta that rounding alone can put through a filter of unit length."""
+"""The most quanta that a smooth signal's staircase puts through a filter of unit length."""
+_FLICKER = math.sqrt(WINDOW) / 2
+"""The most that any rounding can, as when a reading flickers between two steps. Block means damp it."""
+_DITHERED = 0.5
+"""Quanta of noise that blur the staircase away, so that rounding is just more noise."""
 
 
 @step
@@ -55,7 +59,7 @@ def ascend(
                 prefetch(stamps, at, CACHE_LINE)
                 prefetch(points, at, 2 * CACHE_LINE)
             if level["valid"] >= WINDOW and not state["is_input"]:
-                score = _test(shared, state, level, points, at + 1 - WINDOW)
+                score = _test(shared, state, level, height, points, at + 1 - WINDOW)
                 if score > 1:
                     _trigger(shared, state, level, height, score)
                 level["outputs"] += 1
@@ -115,7 +119,7 @@ def _resolve_hole(points: Floats, level: Record) -> bool:
 
 
 @step
-def _test(shared: Record, state: Record, level: Record, points: Floats, start: int) -> float:
+def _test(shared: Record, state: Record, level: Record, height: int, points: Floats, start: int) -> float:
     """Run the filters on one window. The score is the largest squared output over its limit, or 0."""
     score, first = 0.0, 0
     while first < shared["orders"]:
@@ -124,17 +128,19 @@ def _test(shared: Record, state: Record, level: Record, points: Floats, start: i
             order, square = np.uint64(first + lane), outputs[lane] * outputs[lane]
             level["scale"][order, ENERGY] += square
             if square > level["scale"][order, LIMIT] and level["done"] >= level["quiet_until"]:
-                score = max(score, square / max(level["scale"][order, LIMIT], _floor(state, points, start)))
+                score = max(
+                    score, square / max(level["scale"][order, LIMIT], _floor(state, height, points, start))
+                )
         first += LANES
     return score
 
 
 @rare
-def _floor(state: Record, points: Floats, start: int) -> float:
+def _floor(state: Record, height: int, points: Floats, start: int) -> float:
     """The largest squared output that rounding can explain, in the sensor or here."""
     floor: float = _ROUNDING * WINDOW * max(abs(points[start]), abs(points[start + WINDOW - 1]))
-    if state["coarse"]:
-        floor = max(floor, _STAIRCASE * state["quantum"])
+    if state["coarse"] and state["smoothness"] < (_DITHERED * state["quantum"]) ** 2:
+        floor = max(floor, max(_STAIRCASE, _FLICKER / math.sqrt(1 << height)) * state["quantum"])
     return max(floor * floor, 1e-300)
 
 

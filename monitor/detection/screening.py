@@ -14,6 +14,9 @@ _SPIKE = 5.0
 """Standard deviations. Dropping a good sample by mistake costs next to nothing."""
 _LIVELY = 3.0
 """Quanta a sample. A smooth signal that moves so fast cannot come to a dead stop at once."""
+_STEADY = 8.0
+"""The same speed, in standard deviations of the scatter that rounding to quanta causes."""
+_EVERY_SAMPLE = 0.9
 _EXACT = 1e-7
 """Noise this far below a signal's motion is found only in simulation, where flat means flat."""
 _MEMORY = 128
@@ -50,12 +53,16 @@ def _is_stuck(shared: Record, state: Record, raw: Records, index: int) -> bool:
     for ahead in range(1, LOOKAHEAD + 1):
         if raw[(index + ahead) & mask]["value"] != value:
             return False
-    lively = state["activity"] > _LIVELY * state["quantum"]
-    if lively and state["smoothness"] > (_EXACT * state["activity"]) ** 2:
+    activity, least = state["activity"], state["least_step"]
+    # A ramp shows no small step, but it is lively if it moves at every sample, and far more than it scatters.
+    steady = activity > _EVERY_SAMPLE * least and activity * activity > _STEADY**2 * state["scatter"]
+    lively = activity > _LIVELY * least or steady
+    if lively and state["smoothness"] > (_EXACT * activity) ** 2:
         # The first of the run is kept: a sensor that repeats each reading has no other.
         state["stuck"], state["stuck_value"] = 1, value
     elif not lively:
-        state["coarse"] = 1
+        # A converter's steps, printed with few decimals, differ by a last digit. That is no quantum.
+        state["coarse"], state["quantum"] = 1, least
     return False
 
 
@@ -80,7 +87,8 @@ def _is_spike(state: Record, raw: Records, index: int) -> bool:
         t5, y5 = raw[(index + 3) & mask]["time"], raw[(index + 3) & mask]["value"]
         before = _miss(t2, y2, past_times[oldest], past[oldest], t1, y1, t3, y3, t4, y4)
         after = _miss(t3, y3, t1, y1, t2, y2, t4, y4, t5, y5)
-        if 3 * max(abs(before), abs(after)) < abs(miss):
+        # At a kink, the corner is off by 10/3 times what its neighbours are.
+        if 4 * max(abs(before), abs(after)) < abs(miss):
             state["scatter"] += (min(miss * miss, limit) if limit else 0.0) / _MEMORY
             return True
     square = min(miss * miss, limit) if limit else miss * miss
@@ -89,8 +97,8 @@ def _is_spike(state: Record, raw: Records, index: int) -> bool:
     state["activity"] += (change - state["activity"]) * (1 / RECENT)
     # The least step, or change of step, that is more than rounding.
     rounding = 1e-14 * (abs(value) + abs(y1))
-    if rounding < change < state["quantum"]:
-        state["quantum"] = change
+    if rounding < change < state["least_step"]:
+        state["least_step"], state["quantum"] = change, min(change, state["quantum"])
     if rounding < bend < state["quantum"]:
         state["quantum"] = bend
     return False

@@ -58,7 +58,7 @@ CHANNEL = _record(
     " stuck coarse"
     # The grid: point n is at origin + n · period. `epoch` counts its restarts.
     " good run period origin next epoch intervals_seen off_rate",
-    "silence scatter activity quantum stuck_value smoothness",
+    "silence scatter activity least_step quantum stuck_value smoothness",
     good_time=("i8", RECENT),
     good_value=("f8", RECENT),
     intervals=("i8", FIRST_INTERVALS),
@@ -126,7 +126,7 @@ def allocate(channels: int, levels: int, taps: Floats, history: int) -> Memory:
     memory.shared["deadline"] = memory.channels["wake"] = NEVER
     memory.shared["lead"] = -(2**62)
     memory.channels["number"], memory.channels["mask"] = np.arange(channels), history - 1
-    memory.channels["quantum"] = np.inf
+    memory.channels["least_step"] = memory.channels["quantum"] = np.inf
     memory.levels["start"], memory.levels["mask"] = ends - sizes, sizes - 1
     memory.levels["scale"][..., LIMIT] = np.inf
     return memory
