@@ -1,0 +1,87 @@
+"""The whole daemon through Mosquitto, beside an aiomqtt loop that only counts, per CPU-second.
+
+Both get the same messages as fast as the broker delivers them, in turns. The CPU time is that of the
+subscribing process alone, and the daemon's includes the scrapes that ask whether it has finished.
+"""
+
+import socket
+import subprocess
+import sys
+
+from benchmarks import rig
+
+CHANNELS = 256
+TURNS = 3
+WARM_ROWS = 300
+ROWS = {1: 600, 100: 12_000}
+"""In a turn, by the samples in a message."""
+
+_LOOP = """
+import asyncio, sys, time, aiomqtt
+
+async def main(port, count):
+    async with aiomqtt.Client("127.0.0.1", port) as client:
+        await client.subscribe("sensors/+")
+        print(flush=True)
+        began = time.process_time()
+        async for message in client.messages:
+            if not (count := count - 1):
+                break
+        print(time.process_time() - began)
+
+asyncio.run(main(*map(int, sys.argv[1:])))
+"""
+
+
+def _loop_seconds(port: int, publisher: socket.socket, rounds: list[bytes]) -> float:
+    command = [sys.executable, "-c", _LOOP, str(port), str(len(rounds) * CHANNELS)]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as loop:
+        assert loop.stdout
+        loop.stdout.readline()
+        publisher.sendall(b"".join(rounds))
+        return float(loop.stdout.readline())
+
+
+def rates(run: int, turns: int = TURNS) -> tuple[float, float]:
+    """Messages a CPU-second of the daemon and of the loop, at `run` samples a message."""
+    ours = theirs = 0.0
+    with rig.broker() as (port, publisher), rig.broker() as other, rig.daemon(CHANNELS, port) as daemon:
+        publisher.sendall(b"".join(rig.as_packets(rig.healthy(CHANNELS, WARM_ROWS), 0, run)))
+        daemon.wait_for_samples(WARM_ROWS * CHANNELS)
+        for turn in range(turns):
+            first = WARM_ROWS + turn * ROWS[run]
+            rounds = rig.as_packets(rig.healthy(CHANNELS, ROWS[run], first), first, run)
+            began = rig.cpu_seconds(daemon.pid)
+            publisher.sendall(b"".join(rounds))
+            daemon.wait_for_samples((first + ROWS[run]) * CHANNELS)
+            ours += rig.cpu_seconds(daemon.pid) - began
+            theirs += _loop_seconds(*other, rounds)
+    messages = turns * ROWS[run] // run * CHANNELS
+    return messages / ours, messages / theirs
+
+
+def main() -> None:
+    measured = {run: rates(run) for run in ROWS}
+    rig.table(
+        [
+            "Samples a message",
+            "Daemon, samples",
+            "Daemon, messages",
+            "Loop, messages",
+            "Samples over the loop's at 1",
+        ],
+        [
+            [
+                run,
+                f"{ours * run:,.0f}",
+                f"{ours:,.0f}",
+                f"{theirs:,.0f}",
+                f"{ours * run / measured[1][1]:.1f}×",
+            ]
+            for run, (ours, theirs) in measured.items()
+        ],
+    )
+
+
+if __name__ == "__main__":
+    main()
