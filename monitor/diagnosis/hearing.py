@@ -15,7 +15,7 @@ from monitor.detection.history import History, Trace
 from monitor.detection.window import AFTER, BEFORE, FEWEST_BEFORE, Drive, Frame, cut_window
 from monitor.diagnosis.scene import Scene
 from monitor.diagnosis.scoring import moment_of
-from monitor.diagnosis.witness import Moment, Witness
+from monitor.diagnosis.witness import Cover, Moment, Witness
 from monitor.network.reach import hops
 from monitor.samples import NS
 
@@ -141,7 +141,8 @@ class Hearing:
             drives = [] if stepped is None else self._drives(scene.node_of(channel), since, stepped)
             window = cut_window(trace, history.period, height, frame, usual, drives)
             if window:
-                return Witness(channel, JumpFit(window, expected, start, latest), expected, scene.far, known)
+                fit = JumpFit(window, expected, start, latest)
+                return Witness(channel, fit, usual._replace(rate=expected.rate), scene.far, known)
         return None
 
     def _at(self, seconds: float) -> int:
@@ -153,15 +154,15 @@ class Hearing:
 
     def _clear_trace(
         self, channel: int, history: History, height: int, earliest: float, latest: float
-    ) -> tuple[Trace, int | None]:
-        """The stretch around a moment that holds no other event, and the order of any at that moment."""
+    ) -> tuple[Trace, Cover | None]:
+        """The stretch around a moment that holds no other event, and the jump of any at that moment."""
         trace, block = history.level(height), history.period << height
         first, last = self._at(earliest) - block, self._at(latest) + block
         start, end, known = -(2**62), 2**62, None
         for mark in self._scene.marks.on(channel, self._owner):
             if mark.start <= last and first <= mark.end + (mark.order - mark.order_in(block)) * block:
-                order = 0 if mark.settled else mark.order_in(block)
-                known = order if known is None else min(known, order)
+                cover = Cover(mark.order if mark.settled else mark.order_in(block), mark.settled)
+                known = min(cover, known or cover)
             elif mark.order < self._scene.far and mark.end < first:
                 start = max(start, mark.end + block)
             elif mark.order < self._scene.far and mark.start < history.until:

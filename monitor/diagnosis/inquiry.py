@@ -29,6 +29,8 @@ _GROWTH = 2.5
 _CONFIRMED, _PATIENT, _LAST = 14, 40, 128
 _SURE, _LIKELY = 0.95, 0.75
 _IMPLAUSIBLE = 20.0
+_UNDER_COVER = 3.0
+"""A jump under another event's needs this many times the evidence, as misfit of that one looks alike."""
 _MOST_SENSORS = 32
 _ECHO_HOPS = 3
 """Hops past the modelled ones at which clean data may still show an event."""
@@ -99,6 +101,8 @@ class Inquiry:
         stepped = [node for node in inputs if hearing.input_steps(node, moment)]
         first = hearing.hear(self.trigger.channel, moment, stepped)
         strength = max(first.strength, first.glitch - first.fit.log_block) if first else 0.0
+        if first and first.known is not None:
+            strength /= _UNDER_COVER
         if first is None or strength < self._threshold():
             over = blocks >= (_CONFIRMED if strength < self._threshold() / 3 else _LAST)
             if not self._event:

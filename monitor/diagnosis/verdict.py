@@ -12,6 +12,7 @@ from monitor.diagnosis.causes import Cause, Causes
 from monitor.diagnosis.readings import Readings
 from monitor.diagnosis.scene import Scene
 from monitor.diagnosis.scoring import Scores
+from monitor.diagnosis.siblings import Siblings
 from monitor.diagnosis.signs import check_signs
 from monitor.diagnosis.sizes import Prediction, check_size
 
@@ -20,6 +21,7 @@ COVERAGE = 0.96
 _WORTH_TESTING = 1e-7
 _WHOLE_NODE = 0.9
 _POSSIBLE = 0.05
+_DOUBTED = 0.2
 
 Finding = Literal["failure", "repair", "disturbance", "glitch", "distant", "unexplained"]
 
@@ -60,6 +62,10 @@ def judge(
     predictions = [_predict(scene, source, cause, readings) for cause in kept]
     logs = scores.causes[plausible] + [prediction.log_factor for prediction in predictions]
 
+    if len({frozenset(cause.orders.items()) for cause in kept}) > 1:
+        siblings = Siblings(scene, readings, source.down)
+        logs += [siblings.log_factor(cause) for cause in kept]
+
     # Where nothing could tell an input step from a link, the link is reported, and the event says so.
     untested = {
         cause.column(z)
@@ -79,6 +85,12 @@ def judge(
     for cause, probability, _ in weighed:
         findings[cause.kind if cause.column(z) else "distant"] += probability
     finding = max(findings, key=findings.__getitem__)
+    # A doubt that sizes could not settle goes to the link: a missed failure is the greater harm.
+    doubted = sum(
+        one.probability for one in weighed if one.cause.kind == "failure" and not one.prediction.tested
+    )
+    if finding == "disturbance" and not stepped and doubted > _DOUBTED * findings[finding]:
+        finding = "failure"
     mine = [one for one in weighed if one.cause.kind == finding and one.probability]
     if not mine:
         return Verdict(finding, findings[finding])
@@ -89,7 +101,10 @@ def judge(
         settled = top.probability > COVERAGE
         return Verdict(finding, findings[finding], (top,), (), top.cause.node, settled, sized_out=sized_out)
     stepping = findings["disturbance"] + float(np.exp(np.minimum(hidden - total, 0.0)).sum())
-    return _name_links(mine, findings[finding], z)._replace(input_step_possible=stepping > _POSSIBLE)
+    verdict = _name_links(mine, findings[finding], z)._replace(input_step_possible=stepping > _POSSIBLE)
+    return verdict._replace(
+        confidence=max(verdict.confidence, min(verdict.confidence + findings["disturbance"], 0.5))
+    )
 
 
 def _predict(scene: Scene, source: Causes, cause: Cause, readings: Readings) -> Prediction:

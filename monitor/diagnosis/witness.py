@@ -16,13 +16,19 @@ SEEN = 10.0
 """The log Bayes factor from which a channel counts as having seen a jump."""
 
 
+class Cover(NamedTuple):
+    order: int
+    settled: bool
+    """The channel is known to hold nothing sharper."""
+
+
 class Witness:
     """A channel's log-likelihood of each order, by failure time.
 
     Args:
         far: The column that stands for every higher order and for no jump.
-        known: The order of the jump that another event leaves here at the same time, if any. Only
-            what is sharper than that counts.
+        cover: The jump that another event leaves here at the same time, if any. Only what is
+            sharper than that counts.
 
     Attributes:
         curves: Shaped (time, order), from order 0 to `far`.
@@ -30,8 +36,9 @@ class Witness:
         strength: The log Bayes factor of the likeliest order, for a jump within one given block.
     """
 
-    def __init__(self, channel: int, fit: JumpFit, habits: Habits, far: int, known: int | None) -> None:
-        self.channel, self.fit, self.habits, self.known = channel, fit, habits, known
+    def __init__(self, channel: int, fit: JumpFit, habits: Habits, far: int, cover: Cover | None) -> None:
+        self.channel, self.fit, self.habits = channel, fit, habits
+        self.known = cover.order if cover else None
         evidence = fit.evidence
         higher = log_sum(evidence[:, far:], axis=1) - np.log(evidence.shape[1] - far)
         self.curves: Floats = np.column_stack([evidence[:, :far], np.logaddexp(higher, 0.0) - np.log(2)])
@@ -40,10 +47,11 @@ class Witness:
         doubt = np.minimum(_DOUBT * np.arange(far) * habits.rate * fit.length, SEEN)
         self.curves[:, 1:] += np.clip(-np.diff(self.curves, axis=1), 0.0, doubt)
         self.glitch = fit.glitch.evidence
-        if known is not None:
-            first = min(known, far)
-            expected = max(float(evidence[:, first:].max()), 0.0)
-            self.curves -= expected
+        if cover:
+            first = min(cover.order, far)
+            self.curves -= max(float(self.curves[:, first:].max()), 0.0)
+            if cover.settled:
+                self.curves[:] = -2 * SEEN
             self.curves[:, first:] = 0.0
             self.glitch = -np.inf
         self.means: Floats = log_sum(log_masses(fit.times, self.curves)) - fit.log_range

@@ -26,16 +26,25 @@ def jump_size(
     """
     _, head, weight = network.links[link]
     start, (end,) = network.index[head], network.positions([sensor])
-    distance = hops(network, [start], len(network.nodes))
-    if end not in distance:
-        return 0, np.zeros(dynamics.outputs)
-    paths = {start: 1.0}
+    distance, paths = path_weights(network, start, len(network.nodes)).get(end, (-1, 0.0))
+    gain = np.linalg.matrix_power(dynamics.gain, distance + 1)
+    size = -weight * paths * gain @ np.atleast_1d(np.asarray(carried, dtype=float))
+    return dynamics.relative_degree * (distance + 1), size
+
+
+def path_weights(
+    network: Network, head: int, limit: int, without: frozenset[int] = frozenset()
+) -> dict[int, tuple[int, float]]:
+    """For each node p within `limit` hops of `head`: the hops d, and [G^d]_p,head."""
+    distance = hops(network, [head], limit, without=without)
+    paths = {head: 1.0}
     for node in list(distance)[1:]:
-        arriving = (arc for arc in network.arcs_in[node] if distance.get(arc.tail) == distance[node] - 1)
-        paths[node] = sum(paths[arc.tail] * network.links[arc.link].weight for arc in arriving)
-    gain = np.linalg.matrix_power(dynamics.gain, distance[end] + 1)
-    size = -weight * paths[end] * gain @ np.atleast_1d(np.asarray(carried, dtype=float))
-    return dynamics.relative_degree * (distance[end] + 1), size
+        paths[node] = sum(
+            paths[arc.tail] * network.links[arc.link].weight
+            for arc in network.arcs_in[node]
+            if distance.get(arc.tail) == distance[node] - 1 and arc.link not in without
+        )
+    return {node: (distance[node], paths[node]) for node in distance}
 
 
 def step_responses(

@@ -1,0 +1,65 @@
+"""Sensors that are equally far from a head see alike jumps, bar the weights on the way.
+
+A column of orders alone is easily met by jumps too small to see. This asks for their sizes too,
+and needs no matrices, as the nodes' own gain is the same along every path of one length.
+"""
+
+from __future__ import annotations
+
+from collections import defaultdict
+
+from monitor.diagnosis.causes import Cause
+from monitor.diagnosis.ratios import Estimate, clarity, leading, log_ratio_factor
+from monitor.diagnosis.readings import Readings
+from monitor.diagnosis.scene import Scene
+from monitor.network.jumps import path_weights
+
+_SPREAD = 0.4
+"""Of the log ratio of two siblings' jumps, for weights that are only roughly known."""
+_OTHER_UNIT = 10.0
+"""Channels whose motion differs by more than this may be in different units, and are not compared."""
+_CLEAR = 3.0
+
+
+class Siblings:
+    """The factors of one look. Causes that share a head share its work."""
+
+    def __init__(self, scene: Scene, readings: Readings, down: frozenset[int]) -> None:
+        self._scene, self._readings, self._down = scene, readings, down
+        self._paths: dict[int, dict[int, tuple[int, float]]] = {}
+        self._factors: dict[tuple[int, int, tuple[int, ...]], float] = {}
+
+    def log_factor(self, cause: Cause) -> float:
+        scene, groups = self._scene, defaultdict[tuple[int, int], list[int]](list)
+        for head in cause.heads:
+            if head not in self._paths:
+                self._paths[head] = path_weights(scene.network, head, scene.reach, self._down)
+        for node in sorted(cause.orders.keys() & self._readings.heard.keys()):
+            order = cause.orders[node]
+            reaching = [head for head in cause.heads if node in self._paths[head]]
+            nearest = [head for head in reaching if scene.order_at(self._paths[head][node][0]) == order]
+            if len(nearest) == 1 and self._paths[nearest[0]][node][1]:
+                groups[nearest[0], order].append(node)
+        keys = [(head, order, tuple(nodes)) for (head, order), nodes in groups.items() if len(nodes) > 1]
+        self._factors.update({key: self._compare(*key) for key in keys if key not in self._factors})
+        return sum(self._factors[key] for key in keys)
+
+    def _compare(self, head: int, order: int, nodes: tuple[int, ...]) -> float:
+        """Each sibling against the clearest, on the output that shows the jump best."""
+        by_output: defaultdict[int, list[tuple[Estimate, float]]] = defaultdict(list)
+        for node in nodes:
+            weight = self._paths[head][node][1]
+            for witness in self._readings.clear(node, order):
+                size, error = leading(self._readings.size(witness, order))
+                output = witness.channel - self._scene.sensors[node].start
+                by_output[output].append((Estimate(size / weight, error / abs(weight)), witness.habits.slope))
+        ranked = (sorted(group, key=lambda one: -clarity(one[0])) for group in by_output.values())
+        group = max(ranked, key=lambda group: clarity(group[0][0]), default=None)
+        if group is None or clarity(group[0][0]) < _CLEAR:
+            return 0.0
+        (clearest, slope), *others = group
+        return sum(
+            log_ratio_factor(estimate, clearest, _SPREAD)
+            for estimate, own in others
+            if slope / _OTHER_UNIT <= own <= slope * _OTHER_UNIT
+        )
