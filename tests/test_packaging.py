@@ -42,7 +42,7 @@ def test_the_wheel_is_whole_and_replays_a_recording(installed, tmp_path):
         str(installed)
     )
     shutil.copy(ROOT / "config.toml", tmp_path)
-    flags = ["--fail", "1,2@10.004", "--noise", 1e-5, "--duration", 12]
+    flags = ["--fail", "1,2@5.004", "--noise", 1e-5, "--duration", 5.3]
     recording = run_cli("simulate", *flags, cwd=tmp_path, env=env).stdout
     # Compiling the kernels afresh would take longer than running them as Python.
     env["NUMBA_DISABLE_JIT"] = "1"
