@@ -167,6 +167,19 @@ groups:
           summary: The broker is connected but no sensor is up, so no failure would be seen.
           runbook: docs/metrics.md#linkmonblind
 
+      # An engine that stands still leaves every other metric as it last was.
+      - alert: LinkmonLagging
+        expr: |
+          min by (job, shard) (
+            linkmon_lag_seconds * on (job, instance) group_left (shard) instance:linkmon_shard:info
+          ) > 60
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: linkmon is {{ $value | humanizeDuration }} behind its sensors, so a failure would be seen late or never.
+          runbook: docs/metrics.md#linkmonlagging
+
       - alert: LinkmonSensorSilent
         expr: max by (job, node) (linkmon_sensor_up and on (job, instance) linkmon_mqtt_connected == 1) == 0
         for: 5m
@@ -196,6 +209,7 @@ groups:
       - alert: LinkmonInstanceDown
         expr: |
           (up{job=~"linkmon.*"} == 0 and on (job) up == 1)
+          or (linkmon_lag_seconds > 60 and on (job) linkmon_lag_seconds <= 60)
           or max without (shard) (
             instance:linkmon_seeing:bool == 0 and on (job, shard) instance:linkmon_seeing:bool == 1
           )
@@ -203,7 +217,7 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: The daemon at {{ $labels.instance }} is down or sees nothing, while others work.
+          summary: The daemon at {{ $labels.instance }} is down, behind or blind, while others work.
           runbook: docs/metrics.md#linkmoninstancedown
 
       # A few losses are normal. Repeats, stale messages and those of other devices lose nothing,

@@ -95,6 +95,9 @@ def _events(view: View) -> Iterator[Metric]:
 
 
 def _coverage(view: View) -> Iterator[Metric]:
+    yield GaugeMetricFamily(
+        "linkmon_lag_seconds", "How far the engine is behind the samples that arrive.", round(view.lag, 3)
+    )
     if (health := view.health) is None:
         return
     yield _gauges(

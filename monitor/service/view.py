@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import copy
+import time
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -44,6 +45,8 @@ class View:
     store_problem: str | None = None
     reload_problem: str | None = None
 
+    caught_up_to: float | None = None
+    """The engine has analysed all that arrived before this, by `time.monotonic`."""
     messages: int = 0
     samples: int = 0
     dropped_at_intake: Mapping[str, int] = field(default_factory=dict)
@@ -58,6 +61,11 @@ class View:
     def problems(self) -> list[str]:
         """What is wrong with the service itself, a sentence each."""
         return [text for text in (self.broker_problem, self.store_problem, self.reload_problem) if text]
+
+    @property
+    def lag(self) -> float:
+        """Seconds by which all else here is out of date. It grows even while the engine stands still."""
+        return 0.0 if self.caught_up_to is None else time.monotonic() - self.caught_up_to
 
     def show_network(
         self, network: Network, channels: Channels, nodes: Sequence[int], health: Health

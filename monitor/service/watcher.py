@@ -40,6 +40,7 @@ class Watcher:
         self._begin(setup)
 
     def start(self) -> None:
+        self._view.caught_up_to = time.monotonic()
         self.ended.set_running_or_notify_cancel()
         threading.Thread(target=self._run, name="engine", daemon=True).start()
 
@@ -68,18 +69,21 @@ class Watcher:
         self._setup.engine.feed(Samples(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)))
         due = arrived = time.monotonic()
         while self._running:
-            item = self._backlog.get(max(due - time.monotonic(), 0))
+            item = self._backlog.get(min(max(due - time.monotonic(), 0), _TICK))
             if isinstance(item, Batch):
                 arrived = item.arrived
                 self._feed(item)
             elif item:
                 item()
             self._beat = now = time.monotonic()
+            if item is None or not self._backlog:
+                arrived = now
+            self._view.caught_up_to = arrived
             if now >= due:
                 began = time.thread_time()
                 self._announcer.tend(self._setup.engine.clear)
                 # A sensor is not silent for the time that its samples spend in the backlog.
-                self._assess(arrived if self._backlog else now)
+                self._assess(arrived)
                 due = time.monotonic() + max(_TICK, (time.thread_time() - began) / _TICK_SHARE)
 
     def _feed(self, batch: Batch) -> None:

@@ -1,4 +1,4 @@
-"""The examples in docs/deployment.md, and the files that it installs as they are."""
+"""The examples in docs/deployment.md and sharding.md, and the files that they install as they are."""
 
 import re
 import shlex
@@ -18,13 +18,14 @@ def test_the_commands_of_linkmon_work_on_the_example(tmp_path):
 
 
 def test_every_file_that_the_pages_name_exists():
-    named = set(re.findall(r"\bdeploy/[\w@/.-]*\w", manual("deployment.md") + manual("metrics.md")))
+    text = "".join(map(manual, ("deployment.md", "metrics.md", "sharding.md")))
+    named = set(re.findall(r"\bdeploy/[\w@/.-]*\w", text))
     assert len(named) > 10
     assert [name for name in named if not (ROOT / name).exists()] == []
 
 
 def test_prometheus_accepts_both_scrape_configurations(tmp_path):
-    (tmp_path / "cluster.yml").write_text(examples("deployment.md", "yaml")[0])
+    (tmp_path / "cluster.yml").write_text(examples("sharding.md", "yaml")[0])
     files = (tmp_path / "cluster.yml", DEPLOY / "prometheus/prometheus.yml")
     assert tool("promtool", "check", "config", *files).count("is valid") == 2
 

@@ -25,7 +25,9 @@ def daemon(instance, changes=None, *, shard=(0, 1), away=(), job="linkmon"):
     metrics = {FAILED: 0, SUSPICION: 0, S2: 1, S3: 1, UNEXPLAINED_AT: -1e6}
     metrics |= {"shard_index": shard[0], "shards": shard[1], "samples_total": lambda t: 6000 * t}
     metrics |= dict.fromkeys(["mqtt_connected", "store_ok", "config_reload_successful"], 1)
-    metrics |= dict.fromkeys(["alarms_ambiguous", "links_unwatched", "unexplained_sizes_total"], 0)
+    metrics |= dict.fromkeys(
+        ["alarms_ambiguous", "links_unwatched", "unexplained_sizes_total", "lag_seconds"], 0
+    )
     target = f'job="{job}",instance="{instance}"'
     series = {f"up{{{target}}}": [int(t not in away) for t in range(MINUTES)]}
     for key, value in (metrics | (changes or {})).items():
@@ -70,6 +72,7 @@ NO_SENSOR = {S2: 0, S3: 0, "links_unwatched": 5}
 NO_BROKER = NO_SENSOR | {"mqtt_connected": 0}
 ONE_SILENT = {S2: 0, "links_unwatched": 2}
 SUSPECTS = [("AlarmAmbiguous", LINK), ("AlarmAmbiguous", {"tail": "3", "head": "2"})]
+STALLED = {"lag_seconds": lambda t: 60 * max(t - 5, 0)}
 SIZES = "unexplained_sizes_total"
 TWO_SIZES = {SIZES: lambda t: (t > 10) + (t > 20)}
 
@@ -155,6 +158,8 @@ CASES = {
         daemon("a", NO_SENSOR),
         {4: [], 5: [("Blind", {"shard": "0"}), *(("SensorSilent", {"node": node}) for node in "23")]},
     ),
+    "the engine stands still": (daemon("a", STALLED), {8: [], 9: [("Lagging", {"shard": "0"})]}),
+    "one replica stands still": (replicas(STALLED), {12: [("InstanceDown", {"instance": "a"})]}),
     "a sensor is silent": (
         replicas(ONE_SILENT, ONE_SILENT),
         {4: [], 5: [("SensorSilent", {"node": "2"}), ("LinksUnwatched", {})]},

@@ -32,7 +32,8 @@ def test_from_start_to_alarm_to_repair(tmp_path, mosquitto):
     with Daemon(config, "--log-json") as daemon:
         daemon.wait_connected()
         stable = [line for line in daemon.metrics().text.splitlines(True) if "process_" not in line]
-        assert re.sub(r'version="[^"]*"', 'version=""', "".join(stable)) == GOLDEN.read_text()
+        varying = r'(?<=version=")[^"]+|(?<=\nlinkmon_lag_seconds) .*'
+        assert re.sub(varying, "", "".join(stable)) == GOLDEN.read_text()
         assert daemon.get("/healthz") == (200, "ok\n")
         assert daemon.get("/readyz") == (503, "not calibrated; sensors: 2 never_heard\n")
 

@@ -51,7 +51,7 @@ def test_each_key_is_listed_with_its_default(name, prefix, section):
 def test_replicas_agree_and_the_commands_work_on_their_state(tmp_path, mosquitto):
     config = write_config(tmp_path, url=mosquitto.url, detector={"max_order": 4}, mqtt={"client_id": "plant"})
     plant = Plantside(config, Change.fail(20.004, "1", "2"))
-    commands = re.sub(r"127\.0\.0\.1:\d+", "127.0.0.1:0", blocks("sharding.md", "sh")[1]).splitlines()
+    commands = re.sub(r"127\.0\.0\.1:\d+", "127.0.0.1:0", blocks("sharding.md", "sh")[-1]).splitlines()
     with ExitStack() as stack:
         replicas = [stack.enter_context(Daemon(config, *line.split()[2:])) for line in commands]
         replicas[1].wait_connected()

@@ -115,6 +115,7 @@ def test_overload_in_the_daemon_is_bounded_and_counted_and_is_no_alarm(tmp_path,
             daemon.wait_for_metric("linkmon_messages_total", sent / 20)
             if daemon.metrics().value("linkmon_dropped_total", reason="overload") > 3000:
                 break
+        daemon.wait_until(lambda: daemon.metrics().value("linkmon_lag_seconds") > 1, "the lag to show")
         blocker.close()
 
         def accounted_for():
@@ -128,3 +129,4 @@ def test_overload_in_the_daemon_is_bounded_and_counted_and_is_no_alarm(tmp_path,
         for later in range(second + 2, second + 18, 4):
             plant.feed(daemon, later, later + 4)
         assert daemon.events() == [alarm]
+        daemon.wait_until(lambda: daemon.metrics().value("linkmon_lag_seconds") < 1, "the lag to end")

@@ -83,7 +83,8 @@ def test_the_spellings_in_the_tables():
 
 def test_every_key_reason_and_limit_is_documented():
     for name, words in [
-        ("telemetry", (*SourceSettings.__struct_fields__, *refusals.REASONS)),
+        ("telemetry", SourceSettings.__struct_fields__),
+        ("metrics", refusals.REASONS),
         ("recordings", RecordingSettings.__struct_fields__),
     ]:
         assert [word for word in words if f"`{word}`" not in page(name)] == []

@@ -11,6 +11,7 @@ from monitor.service.page.sensors import STATES
 from monitor.service.view import View
 
 _NAMED_ALARMS = 3
+_BEHIND = 30.0  # s; more than compiling or one diagnosis should take
 
 
 def verdict(view: View, coverage: Coverage) -> dict[str, Any]:
@@ -44,6 +45,8 @@ def _watch(view: View, coverage: Coverage) -> tuple[str, str]:
     if not view.subscribed:
         cause = "not subscribed at the broker" if view.connected else "not connected to the broker"
         return "blind", f"Blind: {cause}"
+    if view.lag > _BEHIND:
+        return "degraded", f"Behind: the last {view.lag:,.0f} s have not been analysed"
     if view.health is None or ("calibrating" in states and not coverage.listening):
         return "starting", "Calibrating: a failure would not be seen yet"
     if not coverage.listening:

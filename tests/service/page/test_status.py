@@ -1,6 +1,7 @@
 """What the page says of a daemon in each state."""
 
 import json
+import time
 
 import pytest
 
@@ -41,6 +42,7 @@ def drawn(view, **query):
         ),
         ({"health": health({"2": "up", "3": "silent"}, [2])}, "degraded", "1 link unwatched", "1 silent"),
         ({"health": health({"2": "up", "3": "clock"})}, "degraded", "not every sensor", "wrong clock"),
+        ({"caught_up_to": time.monotonic() - 100}, "degraded", "Behind: the last", None),
         ({"store_problem": "the disk is full"}, "degraded", "needs attention", "The disk is full."),
         ({"alarms": [failure(("1", "2"))]}, "alarm", "Link 1→2 failed", None),
         ({"alarms": [failure(("1", "2"))], **DOWN}, "alarm", "Link 1→2 failed", "Blind: not connected"),
