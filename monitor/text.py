@@ -38,6 +38,11 @@ _NOT_TEXT = {
     b"BZh91AY": "compressed with bzip2; unpack it, or use gzip",
     b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it, or use gzip",
     b"PAR1\x15": "a Parquet file; export it as CSV",
+    b"\x89HDF\r\n": "an HDF5 file; export it as CSV",
+    b"MATLAB 5.0 MAT": "a MATLAB file; export it as CSV",
+    b"MATLAB 7.3 MAT": "a MATLAB file; export it as CSV",
+    b"\x93NUMPY": "a NumPy array; export it as CSV",
+    b"SQLite format 3\0": "an SQLite database; export it as CSV",
 }
 _log = logging.getLogger(__name__)
 

@@ -69,8 +69,13 @@ def test_gzip_on_standard_input_with_progress(monkeypatch):
 
 @pytest.mark.parametrize(
     ("content", "cause"),
-    [(gzip.compress(b"abc" * 99)[:-9], "cut short"), (b"PK\x03\x04...", "save it as CSV"), (None, "No such")],
-    ids=["gzip", "workbook", "missing"],
+    [
+        (gzip.compress(b"abc" * 99)[:-9], "cut short"),
+        (b"PK\x03\x04...", "save it as CSV"),
+        (b"\x89HDF\r\n\x1a\n", "HDF5"),
+        (None, "No such"),
+    ],
+    ids=["gzip", "workbook", "hdf5", "missing"],
 )
 def test_unreadable_files_are_named(path, content, cause):
     if content:

@@ -38,11 +38,18 @@ def title(event: Event, *, directed: bool) -> str:
     if event.node is not None:
         return f"Node {event.node} {verb}"
     if len(event.candidates) != 1:
-        return f"One of {len(event.candidates):,} links {verb}"
+        return f"One of {len(event.candidates):,} links{_where(event, directed)} {verb}"
     if event.share_lost is not None:
         verb = f"lost {event.share_lost:.0%} of its weight"
     link = event.candidates[0]
     return f"Link {link_label(link.tail, link.head, directed=directed)} {verb}"
+
+
+def _where(event: Event, directed: bool) -> str:
+    """The node that all candidates share, if there is one."""
+    ends = [{link.head} if directed else {link.tail, link.head} for link in event.candidates]
+    shared = set.intersection(*ends) if ends else set()
+    return f" {'into' if directed else 'at'} {min(shared)}" if shared else ""
 
 
 def _row(event: Event, view: View) -> dict[str, Any]:

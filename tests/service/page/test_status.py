@@ -48,6 +48,7 @@ def drawn(view, **query):
         ({"alarms": [failure(("1", "2"))], **DOWN}, "alarm", "Link 1→2 failed", "Blind: not connected"),
         ({"alarms": [failure(("1", "2"), share_lost=0.4)]}, "alarm", "lost 40% of its weight", None),
         ({"alarms": [failure(("1", "2"), ("2", "3"))]}, "alarm", "One of 2 links failed", None),
+        ({"alarms": [failure(("1", "2"), ("5", "2"))]}, "alarm", "One of 2 links into 2 failed", None),
         ({"alarms": [failure(("1", "2"), kind="node_failure", node="1")]}, "alarm", "Node 1 failed", None),
         ({"alarms": [failure(kind="unexplained")]}, "alarm", "no single link explains", None),
         ({"alarms": [failure(("1", "2")), failure(("3", "4"), id=2)]}, "alarm", "2 open alarms", "3→4"),
