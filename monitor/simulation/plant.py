@@ -74,6 +74,7 @@ class Plant:
         self._mix = np.hstack([amplitude * np.cos(phases), amplitude * np.sin(phases)])
         directions = random.standard_normal((nodes, inputs)) if inputs > 1 else np.ones((nodes, 1))
         self._entry = directions / np.linalg.norm(directions, axis=1, keepdims=True) @ self.matrices.B.T
+        self._latest: float
         self._rewind()
 
     def outputs(self, times: ArrayLike, nodes: Sequence[str] | None = None) -> Floats:
@@ -129,7 +130,7 @@ class Plant:
     def _rewind(self) -> None:
         self._shares, self._levels = np.ones(len(self.network.links)), np.zeros(len(self.network.nodes))
         self._applied = 0
-        self._latest: float = 0.0
+        self._latest = 0.0
         self._begin(0.0, self._start.ravel())
 
     def _apply_next(self) -> None:
