@@ -32,11 +32,12 @@ class Forecast:
         )
         if self._bearable < found.max_order:
             _log.warning(
-                "max_order %d is more than this data can bear: most jumps %s are too near the noise."
-                " %s faster or quieter sensors",
+                "max_order %d is more than this data can bear, as many jumps are too near the noise. %s"
+                " faster or quieter sensors",
                 found.max_order,
-                f"above order {self._bearable}" if self._bearable else "of any order",
-                "Give `linkmon place` the same flags, or use" if self._bearable else "Use",
+                f"Plan for {self._bearable} by giving `linkmon place` the same flags, or use"
+                if self._bearable
+                else "So is any lower one; use",
             )
 
     def fields(self) -> dict[str, object]:

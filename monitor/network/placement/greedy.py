@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import heapq
 from collections import Counter
 from collections.abc import Iterator
 
@@ -10,6 +9,9 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.network.placement.demands import Demands, row
+
+_FREE = 1e-100
+"""The share of the highest cost that stands in for 0, so that free nodes go first."""
 
 
 def greedy(demands: Demands, costs: Floats, start: Bools, kept: Bools, most: int | None = None) -> Bools:
@@ -98,21 +100,24 @@ def _extend(demands: Demands, costs: Floats, start: Bools, most: int) -> Bools:
     progress, chosen = _Progress(demands), start.copy()
     for node in np.flatnonzero(start).tolist():
         progress.add(node)
-    # Gains only shrink, so a stale one is an upper bound and most need no second look.
-    queue = [(-np.inf, node) for node in np.flatnonzero(~start).tolist()]
-    room = most - int(start.sum())
-    while queue and room > 0:
-        _, node = heapq.heappop(queue)
-        gain = progress.gain(node)
-        if not gain:
-            continue
-        entry = (-gain / costs[node] if costs[node] else -np.inf, node)
-        if queue and entry > queue[0]:
-            heapq.heappush(queue, entry)
-        else:
-            progress.add(node)
-            chosen[node] = True
-            room -= 1
+    # Gains only shrink, so a stale one is an upper bound and most need no second look. But each pick
+    # shrinks the group of unseen links, and with it every gain. Allowing for that keeps the bounds
+    # tight: a node that sees m of U unseen links loses m pairs for each that goes, while 2 (m + gone) ≤ U.
+    gains = np.where(start, 0.0, np.inf)
+    sighted, unseen = np.zeros(len(costs)), np.zeros(len(costs))
+    per_cost = 1 / np.maximum(costs, _FREE * (costs.max() or 1.0))
+    for _ in range(most - int(start.sum())):
+        gone = unseen - progress.unseen
+        worth = (gains - np.where(2 * (sighted + gone) <= unseen, sighted * gone, 0)) * per_cost
+        fresh = set()
+        while worth[node := int(worth.argmax())] > 0 and node not in fresh:
+            (gains[node], sighted[node]), unseen[node] = progress.gain(node), progress.unseen
+            worth[node] = gains[node] * per_cost[node]
+            fresh.add(node)
+        if worth[node] <= 0:
+            break
+        progress.add(node)
+        chosen[node], gains[node] = True, 0
     return chosen
 
 
@@ -125,15 +130,20 @@ class _Progress:
         self._group = np.zeros(len(demands.told_links), dtype=np.int64)
         self._links_in = [int(demands.told_links.sum())]
 
-    def gain(self, node: int) -> int:
-        """By how much a node would lower the shortfall."""
+    @property
+    def unseen(self) -> int:
+        """Links that no sensor sees yet. They are group 0."""
+        return self._links_in[0]
+
+    def gain(self, node: int) -> tuple[int, int]:
+        """By how much a node would lower the shortfall, and how many unseen links it sees."""
         watched = row(self._demands.sees, node)[0]
         gain = int(self._demands.seen_links[watched] @ (self._lacking[watched] > 0))
         left: dict[int, int] = {}
         for (group, _), links in self._parts(node).items():
             left[group] = left.get(group, self._links_in[group]) - links
             gain += links * left[group]
-        return gain + int(self._demands.required[node])
+        return gain + int(self._demands.required[node]), self.unseen - left.get(0, self.unseen)
 
     def add(self, node: int) -> None:
         self._lacking[row(self._demands.sees, node)[0]] -= 1
