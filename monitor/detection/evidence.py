@@ -35,16 +35,23 @@ class Prior(NamedTuple):
     """Shaped (term, grid point), for the order that each term leads."""
 
 
-def jump_prior(slope: float, rate: float, largest: float, highest: int) -> Prior:
-    """All in units of the block. `largest` is the greatest slope that the window could hold."""
-    rate = min(2 * rate, _FASTEST)
+def jump_prior(slope: float, rate: float, settling: float, largest: float, highest: int) -> Prior:
+    """All in units of the block.
+
+    Args:
+        slope: The usual size of the first derivative.
+        rate: The usual ratio of one derivative to the one before.
+        settling: The same, as expected in the transient.
+        largest: The greatest slope that the window could hold.
+    """
+    rate, settling = min(rate, _FASTEST), min(settling, _FASTEST)
     slopes = _grid(slope / _SLOPE_STEP**5, max(slope * _SLOPE_STEP**4, largest), _SLOPE_STEP, 20)
-    rates = _grid(rate / _RATE_STEP**2, _FASTEST, _RATE_STEP, 9)
+    rates = _grid(settling / _RATE_STEP**2, _FASTEST, _RATE_STEP, 9)
     deviations = slopes[:, None, None] * rates[:, None] ** np.arange(highest - 1, -2, -1)
     # Each hop scales the jump by about the signal's own rate, and adds its node's rate to the transient's.
     orders = np.maximum(np.arange(highest, -1, -1), 1)[:, None, None]
-    sizes = np.log(slopes / slope)[:, None] + (orders - 1) * np.log(2 * rates / rate)
-    speeds = np.log(rates / np.minimum(rate * (orders + 1) / 2, _FASTEST))
+    sizes = np.log(slopes / slope)[:, None] + (orders - 1) * np.log(rates / rate)
+    speeds = np.log(rates / np.minimum(settling * (orders + 1) / 2, _FASTEST))
     log_weights = _log_weights(sizes / np.sqrt((orders + 1) / 2), axis=1) + _log_weights(speeds, axis=2)
     return Prior(deviations.reshape(-1, highest + 1), log_weights.reshape(highest + 1, -1))
 

@@ -42,17 +42,23 @@ class Size(NamedTuple):
 class JumpFit:
     """Fits of a jump of every order to one window, for failure times within a range.
 
+    Args:
+        settling: The rate, per second, at which the transient is expected to settle.
+
     Attributes:
         times: The failure times tried, in seconds from the window's reference.
         evidence: The log Bayes factor against no jump, shaped (time, order), from order 0.
     """
 
-    def __init__(self, window: Window, habits: Habits, earliest: float, latest: float) -> None:
+    def __init__(
+        self, window: Window, habits: Habits, settling: float, earliest: float, latest: float
+    ) -> None:
+        self.settling = settling
         self.window, self._seconds = window, window.block / NS
         slope = max(habits.slope * self._seconds, window.noise / len(window.x) ** 2)
         largest = 16 * float(np.ptp(window.values))
         self._slope, self._usual_rate = slope, habits.rate * self._seconds
-        self._prior = jump_prior(slope, self._usual_rate, largest, window.highest)
+        self._prior = jump_prior(slope, self._usual_rate, settling * self._seconds, largest, window.highest)
         earliest, latest = earliest / self._seconds, latest / self._seconds
         taus = np.linspace(earliest, latest, max(_FEWEST_TIMES, int(latest - earliest) + 1))
         parts = [taus, *self._evaluate(taus)]

@@ -11,6 +11,7 @@ from monitor.detection.history import History, Trace
 from monitor.detection.noise import polynomials
 from monitor.samples import NS
 
+DERIVATIVES = 3
 _FEWEST = 24
 _SMOOTH = 3.0
 """Doubling the lag multiplies a smooth signal's second difference by 4, and noise's by 2.8 at most."""
@@ -55,8 +56,8 @@ def quantum(values: Floats) -> float:
     return float(steps.min()) if on_lattice and np.mean(multiples < 1.2) > 0.2 else 0.0
 
 
-def value_and_slope(trace: Trace, until: int, time: int) -> tuple[Floats, Floats] | None:
-    """The signal and its slope at `time`, from the samples before `until`, and their standard errors."""
+def derivatives_at(trace: Trace, until: int, time: int) -> tuple[Floats, Floats] | None:
+    """The signal, its slope and its bend at `time`, from the samples before `until`, and their errors."""
     count = int(np.searchsorted(trace.times, until))
     span = slice(max(count - _START_POINTS, 0), count)
     x, y = (trace.times[span] - time) / NS, trace.values[span]
@@ -66,7 +67,8 @@ def value_and_slope(trace: Trace, until: int, time: int) -> tuple[Floats, Floats
     basis = np.linalg.qr(polynomials(x, highest))[0]
     weights = basis.T @ (y - y[-1])
     noise = np.sqrt(np.sum((y - y[-1] - basis @ weights) ** 2) / (len(x) - highest - 1))
-    degree = min(max([1, *np.flatnonzero(np.abs(weights) > 3 * noise)]) + 1, highest)
-    solver = np.linalg.pinv(np.vander(x / -x[0], degree + 1, increasing=True))[:2] / [[1.0], [-x[0]]]
+    degree = min(max([2, *np.flatnonzero(np.abs(weights) > 3 * noise)]) + 1, highest)
+    solver = np.linalg.pinv(np.vander(x / -x[0], degree + 1, increasing=True))[:DERIVATIVES]
+    solver = solver / [[1.0], [-x[0]], [x[0] ** 2 / 2]]
     # Twice the white-noise error, as the noise may be coloured.
-    return solver @ (y - y[-1]) + [y[-1], 0.0], 2 * noise * np.linalg.norm(solver, axis=1)
+    return solver @ (y - y[-1]) + [y[-1], 0.0, 0.0], 2 * noise * np.linalg.norm(solver, axis=1)

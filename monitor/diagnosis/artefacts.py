@@ -4,37 +4,52 @@ from __future__ import annotations
 
 import numpy as np
 
+from monitor.arrays import Floats
+from monitor.detection.history import Trace
 from monitor.diagnosis.marks import Marks
 from monitor.diagnosis.witness import Moment, Witness
 from monitor.samples import NS
 
 _FLAT = 4
+"""A reading is flat when it lasts this many times as long as those beside it."""
+_BESIDE = 4
+_NEAR_BLOCKS = 4
 _ROUGHNESS_ORDER = 6
 _ROUGHNESS_GAIN = 924**0.5
 """What a sixth difference makes of white noise."""
 
 
-def at_rail(witness: Witness, moment: Moment, marks: Marks) -> bool | None:
+def at_rail(witness: Witness, moment: Moment, received: Trace, marks: Marks) -> bool | None:
     """Whether the kink is where the reading goes dead flat or stops being so. None: too early to tell.
 
     The kernels catch this in lively signals. This is for those that move a few quanta a sample.
     """
-    window, quantum = witness.fit.window, witness.habits.quantum
-    tau = moment.time * NS / window.block
-    before, after = window.values[window.x < tau - 2][-3 * _FLAT :], window.values[window.x > tau + 2]
-    flat_after = len(after) >= _FLAT and not np.ptp(after[len(after) // 4 :][: 4 * _FLAT])
-    if flat_after and (quantum or _noisy(before, 0.0)):
-        marks.rails[witness.channel] = float(after[len(after) // 4])
-        return True
-    if not len(before) or np.ptp(before):
-        return None if quantum and len(after) < _FLAT else False
-    if np.isclose(marks.rails.get(witness.channel, np.nan), before[0], 1e-12, 0):
+    window, quantum, (times, values) = witness.fit.window, witness.habits.quantum, received
+    edges = np.r_[0, np.flatnonzero(np.diff(values)) + 1, len(values)]
+    dwells, time = np.diff(edges), window.reference + moment.time * NS
+    reach = _NEAR_BLOCKS * window.block + 3 * moment.spread * NS
+    near = np.flatnonzero((times[edges[1:] - 1] >= time - reach) & (times[edges[:-1]] <= time + reach))
+    if not len(near):
+        return False
+    run = int(near[dwells[near].argmax()])
+    start, end, ongoing = edges[run], edges[run + 1], run == len(dwells) - 1
+    before, after = dwells[max(run - _BESIDE, 1) : run], dwells[run + 1 : run + 1 + _BESIDE]
+    arrival = before.mean() if len(before) else np.inf
+    abrupt = dwells[run] >= _FLAT * arrival and (quantum or _noisy(values[:start][-3 * _FLAT :], 0.0))
+    if times[start] >= time - reach:
+        if abrupt:
+            marks.rails[witness.channel] = float(values[start])
+        return True if abrupt else None if ongoing and dwells[run] > 1 else False
+    if ongoing or dwells[run] < _FLAT * after.mean():
+        return False
+    # A signal that settles by itself arrives far more slowly than a failure drives it away.
+    if marks.rails.get(witness.channel) == values[start] or (abrupt and arrival <= _FLAT * after.mean()):
         return True
     # A plant at rest still shows its sensor's noise; only a rail hides it.
-    return _noisy(after, quantum) if len(after) >= 3 * _FLAT else None
+    return _noisy(values[end : end + 12 * _FLAT], quantum) if len(values) - end >= 3 * _FLAT else None
 
 
-def _noisy(values: np.ndarray, quantum: float) -> bool:
+def _noisy(values: Floats, quantum: float) -> bool:
     if len(values) <= _ROUGHNESS_ORDER:
         return False
     noise = np.sqrt(np.mean(np.diff(values, _ROUGHNESS_ORDER) ** 2)) / _ROUGHNESS_GAIN

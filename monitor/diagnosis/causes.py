@@ -15,6 +15,7 @@ from monitor.network.reach import hops
 _NODE = 0.1
 _REPAIR = 20.0
 """A link that is down is far likelier to come back than a given other one is to fail."""
+_LEAST_DOUBT = 0.05
 _INPUT_UNMEASURED, _INPUT_STILL, _INPUT_STEPPED = 1.0, 0.02, 100.0
 
 
@@ -63,12 +64,15 @@ class Causes:
 
     def _of_link(self, link: int) -> Iterator[Cause]:
         share = self.shares.get(link, 1.0)
+        named = (c for alarm in self.suspects.get(link, ()) for c in alarm.candidates)
+        suspicion = max((c.probability for c in named if self._scene.ledger.link(c) == link), default=0.0)
+        damaged = 1.0 if link in self.shares else suspicion
         if share:
-            yield self._cause("failure", [Change(link, share, 0.0)], None, 1.0)
-        if link in self.suspects:
-            rivals = 1 if link in self.shares else min(len(alarm.candidates) for alarm in self.suspects[link])
+            working = 1.0 if link in self.shares else max(1 - suspicion, _LEAST_DOUBT)
+            yield self._cause("failure", [Change(link, share, 0.0)], None, working)
+        if damaged:
             yield self._cause(
-                "repair", [Change(link, self.shares.get(link, 0.0), 1.0)], None, _REPAIR / rivals
+                "repair", [Change(link, self.shares.get(link, 0.0), 1.0)], None, _REPAIR * damaged
             )
 
     def _of_node(self, node: int) -> Iterator[Cause]:

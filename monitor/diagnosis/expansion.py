@@ -87,6 +87,7 @@ class Expansion:
         )
 
         self.noise = np.zeros((len(self.seen), len(self.seen)))
+        mixing = 0.3 if scene.dynamics.outputs > 1 else 0.0
         slack, loose = np.zeros((2, len(rows), TERMS))
         for n, row in enumerate(rows):
             own = slice(n * TERMS, (n + 1) * TERMS)
@@ -95,7 +96,7 @@ class Expansion:
             scaled = error * np.sqrt(row.order / scene.dynamics.relative_degree - 0.9) * typical[n]
             moved = error * self._pole_error(row.node) * np.arange(TERMS) * np.r_[0.0, typical[n, :-1]]
             self.noise[own, own] = sizes[n].covariance + np.outer(scaled, scaled) + np.outer(moved, moved)
-            self.noise[own, own] += np.diag((0.3 * error * whole * np.sqrt(np.arange(TERMS) + 1)) ** 2)
+            self.noise[own, own] += np.diag((error * whole * (mixing + 0.1 * np.arange(TERMS) ** 2 / 2)) ** 2)
             loose[n] = 10 * (whole + whole[0] * (4 * self._rate) ** np.arange(TERMS))
             # The later terms mean little where the failure is gradual, or another event shares them.
             known = row.witness.known

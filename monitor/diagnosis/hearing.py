@@ -10,7 +10,7 @@ import numpy as np
 from monitor.arrays import Floats
 from monitor.detection.bank import Notice
 from monitor.detection.fit import JumpFit
-from monitor.detection.habits import Habits, habits, value_and_slope
+from monitor.detection.habits import Habits, derivatives_at, habits
 from monitor.detection.history import History, Trace
 from monitor.detection.window import AFTER, BEFORE, FEWEST_BEFORE, Drive, Frame, cut_window
 from monitor.diagnosis.scene import Scene
@@ -33,6 +33,7 @@ _AMPLE, _OVERWHELMING = 100.0, 1e4
 """Evidence past which a longer window adds nothing to a jump's order, and nothing to its size."""
 _STEP = 8.0
 """An input has stepped when it changes this many times faster than it does nine times in ten."""
+_PRECEDENTS = 3
 _RESPONSE_BLOCKS = 6
 """Blocks by which an actuator may trail its command."""
 
@@ -66,7 +67,11 @@ class Hearing:
     def pace(self, first: Witness) -> None:
         """Take the rate and the size of the transient from the channel that shows it best, for all others."""
         self._scale = min(first.fit.relative_size, 1.0)
-        self._rate = max(first.fit.rate, 2 * first.habits.rate)
+        seen = max(first.fit.rate, first.fit.settling)
+        # The model's fastest mode may be one that the failure hardly stirs.
+        self._rate = float(
+            np.clip(self._scene.model_rate(self._scene.node_of(first.channel)), seen, 4 * seen)
+        )
 
     def exhausted(self, moment: Moment) -> bool:
         """Whether the longest window that can be trusted is full."""
@@ -82,6 +87,10 @@ class Hearing:
         history = self._scene.bank.history(channel, self.needed(channel, self.until))
         self.newest = max([self.newest, *history.received(1).times.tolist()])
         return history
+
+    def received(self, channel: int) -> Trace:
+        """The samples as they came, as far back as any window of this inquiry's first block."""
+        return self._history(channel).received((BEFORE + AFTER) * self.block // self._period)
 
     def locate(self) -> Moment | None:
         """When the triggering channel jumped. None where it only shows the tail of an earlier event."""
@@ -123,9 +132,9 @@ class Hearing:
         if channel not in self._habits:
             self._habits[channel] = habits(history, self._at(earliest - self._transition / 2))
         usual, top = self._habits[channel], self._height(history, block)
-        expected = usual
-        if channel != self._trigger.channel:
-            expected = usual._replace(slope=usual.slope * self._scale, rate=max(usual.rate, self._rate / 2))
+        other = channel != self._trigger.channel
+        expected = usual._replace(slope=usual.slope * self._scale) if other else usual
+        settling = max(2 * usual.rate, self._rate if other else 0.0)
         for height in range(top, max(top - _FINER_TRIES, -1), -1):
             trace, known = self._clear_trace(channel, history, height, earliest, latest)
             if len(trace.times) <= FEWEST_BEFORE + 1:
@@ -141,8 +150,8 @@ class Hearing:
             drives = [] if stepped is None else self._drives(scene.node_of(channel), since, stepped)
             window = cut_window(trace, history.period, height, frame, usual, drives)
             if window:
-                fit = JumpFit(window, expected, start, latest)
-                return Witness(channel, fit, usual._replace(rate=expected.rate), scene.far, known)
+                fit = JumpFit(window, expected, settling, start, latest)
+                return Witness(channel, fit, usual, scene.far, known)
         return None
 
     def _at(self, seconds: float) -> int:
@@ -159,7 +168,7 @@ class Hearing:
         trace, block = history.level(height), history.period << height
         first, last = self._at(earliest) - block, self._at(latest) + block
         start, end, known = -(2**62), 2**62, None
-        for mark in self._scene.marks.on(channel, self._owner):
+        for mark in self._scene.marks.on(channel, self._owner, own=channel == self._trigger.channel):
             if mark.start <= last and first <= mark.end + (mark.order - mark.order_in(block)) * block:
                 cover = Cover(mark.order if mark.settled else mark.order_in(block), mark.settled)
                 known = min(cover, known or cover)
@@ -191,20 +200,26 @@ class Hearing:
         ]
         return [drive for drive in drives if len(drive.trace.times)]
 
-    def input_steps(self, node: int, moment: Moment) -> bool | None:
-        """Whether a node's measured input stepped at this moment. None: it was not heard then."""
+    def input_steps(self, node: int, moment: Moment) -> bool:
+        """Whether a node's measured input stepped at this moment.
+
+        A step like several just before it does not count: those show the fit what it does.
+        """
         start = self._at(moment.earliest - self._transition / 2) - _RESPONSE_BLOCKS * self.block
         end = self._at(moment.latest + self._transition / 2) + 2 * self.block
         times, values = self._history(self._scene.inputs[node]).covering(start - BEFORE * self.block)
         if len(times) < 2 or times[-1] < start:
-            return None
+            return False
         speeds = np.abs(np.diff(values)) / np.diff(times)
         then = (times[1:] >= start) & (times[1:] <= end)
         usual = np.quantile(speeds[~then], 0.9) if not then.all() else np.inf
-        return bool(speeds[then].max(initial=0.0) > _STEP * usual)
+        fastest = speeds[then].max(initial=0.0)
+        alike = (speeds > fastest / 2) & (times[1:] < start) & (times[1:] > start - BEFORE * self.block)
+        precedents = np.count_nonzero(np.diff(alike.astype(int)) > 0)
+        return bool(fastest > _STEP * usual and precedents < _PRECEDENTS)
 
     def outputs_before(self, node: int, moment: Moment) -> tuple[Floats, Floats] | None:
-        """A node's outputs and their slopes just before a moment, and the errors, shaped (2, output)."""
+        """A node's outputs just before a moment, and the errors, both shaped (derivative, output)."""
         estimates = []
         for channel in self._scene.sensors.get(node, ()):
             history = self._history(channel)
@@ -213,7 +228,7 @@ class Hearing:
             height = self._height(history, self.block)
             trace, _ = self._clear_trace(channel, history, height, moment.earliest, moment.latest)
             until = self._at(moment.earliest - self._transition / 2) - (history.period << height) // 2
-            estimate = value_and_slope(trace, until, self._at(moment.time))
+            estimate = derivatives_at(trace, until, self._at(moment.time))
             if estimate is None:
                 return None
             estimates.append(estimate)

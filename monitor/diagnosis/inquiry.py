@@ -59,6 +59,7 @@ class Inquiry:
         self._moment: Moment | None = None
         self._marks: dict[int, Mark] = {}
         self._event: Event | None = None
+        self._named: set[int] = set()
 
     def moot(self) -> bool:
         """Whether another inquiry has explained this trigger, or the channel has restarted."""
@@ -123,15 +124,17 @@ class Inquiry:
         scores = score(causes, first, self._sensor, heard, scene.max_order)
         self._moment = moment = scores.moment
         readings = Readings(scene, hearing, heard, moment)
-        verdict = judge(scene, self._causes, causes, scores, readings, stepped)
-        self._claim(self._footprint(verdict, readings, first))
+        verdict = judge(scene, self._causes, causes, scores, readings, stepped, self._named)
+        self._claim(self._footprint(verdict, readings, first, blocks < _CONFIRMED))
         return self._conclude(verdict, readings, first, blocks, verdict.node in stepped)
 
     def _conclude(
         self, verdict: Verdict, readings: Readings, first: Witness, blocks: float, measured: bool
     ) -> tuple[Event | None, bool]:
         scene, moment = self._scene, readings.moment
-        over = blocks >= _CONFIRMED and verdict.settled and verdict.confidence > _SURE
+        # Between links of one column only sizes can decide, and those are as good as they get.
+        sized = blocks >= _PATIENT and len({one.cause.column(scene.max_order) for one in verdict.causes}) == 1
+        over = blocks >= _CONFIRMED and (verdict.settled or sized) and verdict.confidence > _SURE
         lone = verdict.causes and not any(
             witness.saw(one.cause.orders.get(node, scene.far))
             for one in verdict.causes
@@ -140,7 +143,7 @@ class Inquiry:
             if node != self._sensor
         )
         if (lone or verdict.finding == "unexplained") and not measured:
-            railed = at_rail(first, moment, scene.marks)
+            railed = at_rail(first, moment, self.hearing.received(first.channel), scene.marks)
             if railed or in_hole(first, moment, scene.marks):
                 ready = blocks >= _CONFIRMED
                 return self._fault("stuck", moment) if railed and (ready or self._event) else None, ready
@@ -154,6 +157,7 @@ class Inquiry:
         hasty = verdict.finding in ("unexplained", "disturbance") and blocks < _CONFIRMED and not measured
         if verdict.finding == "distant" or hasty or (doubtful and not self._event):
             return None, over
+        self._named = {link for link, _ in verdict.links}
         return report(scene, verdict, readings, *self._stamp(moment), measured), over
 
     def _threshold(self) -> float:
@@ -195,25 +199,32 @@ class Inquiry:
         cause = Cause("disturbance", (), node, (node,), 1.0, {self._sensor: bare.order})
         verdict = Verdict("disturbance", 1.0, (Weighed(cause, 1.0, Prediction()),), (), node)
         readings = Readings(self._scene, self.hearing, {self._sensor: [bare]}, moment)
-        self._claim(self._footprint(verdict, readings, bare))
+        self._claim(self._footprint(verdict, readings, bare, False))
         return report(self._scene, verdict, readings, *self._stamp(moment), True)
 
-    def _footprint(self, verdict: Verdict, readings: Readings, first: Witness) -> dict[int, Mark]:
+    def _footprint(
+        self, verdict: Verdict, readings: Readings, first: Witness, early: bool
+    ) -> dict[int, Mark]:
         """The marks that this event leaves, on every channel that it can reach."""
         scene, moment = self._scene, readings.moment
         half = 3 * moment.spread + scene.settings.transition / 2
         start, end = (self.hearing.reference + round((moment.time + side * half) * NS) for side in (-1, 1))
         block, sharp = self.hearing.block, self.hearing.sharp_block
-        if verdict.finding == "glitch":
-            glitch = first.fit.glitch
-            return {first.channel: Mark(min(start, glitch.start), max(end, glitch.end), 0, block, True)}
         heads = {head for one in verdict.causes for head in one.cause.heads}
+        if early and not heads:
+            # It may yet turn out to be a failure, which a sensor further on must not report first.
+            heads = {self._sensor}
         down = self._causes.down if self._causes else scene.ledger.down
         marks = {}
         for node, count in hops(scene.network, sorted(heads), scene.reach + _ECHO_HOPS, without=down).items():
             order = scene.order_at(count)
             seen = not count or any(w.saw(min(order, scene.far)) for w in readings.heard.get(node, ()))
             marks |= dict.fromkeys(scene.sensors.get(node, ()), Mark(start, end, order, block, seen, sharp))
+        if verdict.finding == "glitch":
+            glitch = first.fit.glitch
+            return marks | {
+                first.channel: Mark(min(start, glitch.start), max(end, glitch.end), 0, block, True)
+            }
         order = min(first.order, marks[first.channel].order) if first.channel in marks else first.order
         own = Mark(start, end, order, block, True, sharp)
         return marks | dict.fromkeys(scene.sensors[self._sensor], own)

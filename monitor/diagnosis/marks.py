@@ -49,8 +49,16 @@ class Marks:
         for channel in marks:
             self._marks[channel].pop(owner, None)
 
-    def on(self, channel: int, besides: int) -> list[Mark]:
-        return [mark for owner, mark in self._marks.get(channel, {}).items() if owner != besides]
+    def on(self, channel: int, besides: int, *, own: bool = False) -> list[Mark]:
+        """The marks of other inquiries. On its `own` channel, an inquiry keeps the instant that it has claimed."""
+        marks = self._marks.get(channel, {})
+        claim = marks.get(besides) if own else None
+        return [
+            mark
+            for owner, mark in marks.items()
+            if owner != besides
+            and not (claim and mark.start <= claim.end + mark.block and claim.start <= mark.end + mark.block)
+        ]
 
     def settled_until(self, channel: int, now: int, besides: int) -> int:
         """The end of the channel's latest settled event."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.detection.fit import Size
+from monitor.detection.habits import DERIVATIVES
 from monitor.diagnosis.hearing import Hearing
 from monitor.diagnosis.scene import Scene
 from monitor.diagnosis.witness import Moment, Witness
@@ -16,7 +17,7 @@ from monitor.network.graph import Arc
 
 
 class Carried(NamedTuple):
-    """The signal s on a link and its slope, and their standard errors, each shaped (2, output)."""
+    """The signal s on a link, and its standard errors, each shaped (derivative, output)."""
 
     mean: Floats
     error: Floats
@@ -47,7 +48,7 @@ class Readings:
         ends = [arc.tail, arc.head] if self._scene.network.diffusive else [arc.tail]
         if not all(end in self._scene.sensors for end in ends):
             return None
-        mean = variance = np.zeros((2, self._scene.dynamics.outputs))
+        mean = variance = np.zeros((DERIVATIVES, self._scene.dynamics.outputs))
         for end, sign in zip(ends, (1.0, -1.0), strict=False):
             if end not in self._outputs:
                 self._outputs[end] = self._hearing.outputs_before(end, self.moment)
@@ -56,5 +57,5 @@ class Readings:
                 return None
             mean, variance = mean + sign * estimate[0], variance + estimate[1] ** 2
         blur = np.hypot(self.moment.spread, self._scene.settings.transition / 4)
-        variance[0] += (blur * mean[1]) ** 2
+        variance[:-1] += (blur * mean[1:]) ** 2
         return Carried(mean, np.sqrt(variance))

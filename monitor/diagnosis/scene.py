@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass, field
 from functools import cached_property
 
+import numpy as np
+
 from monitor.detection.bank import Bank
 from monitor.diagnosis.ledger import Ledger
 from monitor.diagnosis.marks import Marks
@@ -57,6 +59,15 @@ class Scene:
 
     def order_at(self, hops: int) -> int:
         return self.dynamics.relative_degree * (hops + 1)
+
+    def model_rate(self, node: int) -> float:
+        """The fastest rate, per second, at which this node or one that it feeds settles. 0: unknown."""
+        if self.dynamics.matrices is None:
+            return 0.0
+        (A, B, C, Gamma), network = self.dynamics.matrices, self.network
+        nodes = [node, *(arc.head for arc in network.arcs_out[node])]
+        drawn = max(sum(network.links[arc.link].weight for arc in network.arcs_in[one]) for one in nodes)
+        return float(np.abs(np.linalg.eigvals(A - network.diffusive * drawn * B @ Gamma @ C)).max())
 
     def node_of(self, channel: int) -> int:
         return self.network.index[self.channels.nodes[channel]]

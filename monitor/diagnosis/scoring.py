@@ -16,6 +16,10 @@ _CLOCK_OFF = 0.02
 """The chance that a sensor shows its jump at a slightly different time."""
 _OUTLIER = 1e-4
 """The chance that a sensor shows something else: another event, or a jump that cancels."""
+_FAINT = 0.02
+"""The chance that the nodes pass on so little that no sensor further on sees the jump."""
+_STEP_AND_KINK = 0.1
+"""Prior odds of a sensor whose gain changes. A bare step is among the glitches."""
 _UNEXPLAINED = 1e-4
 """Prior odds of a jump whose order no cause gives. A glitch and a distant event have odds of 1."""
 _OUTPUT_UNMOVED = 0.2
@@ -50,11 +54,19 @@ def score(
     alone = quiet[:, None] + curves[sensor]
     joint = np.tile(alone[:, -1:], len(causes))
     for column, cause in enumerate(causes):
+        further = np.zeros(len(times))
         for node in cause.orders.keys() & curves.keys():
-            joint[:, column] += curves[node][:, cause.orders[node]] - curves[node][:, -1]
+            total = further if cause.orders[node] > cause.orders.get(sensor, 0) else joint[:, column]
+            total += curves[node][:, cause.orders[node]] - curves[node][:, -1]
+        joint[:, column] += np.logaddexp(further + np.log1p(-_FAINT), np.log(_FAINT))
     sharp = log_sum(alone[:, 1 : max_order + 1], axis=1) + np.log(_UNEXPLAINED)
     joint = np.column_stack(
-        [joint + np.log([cause.prior for cause in causes]), alone[:, 0], alone[:, -1], sharp]
+        [
+            joint + np.log([cause.prior for cause in causes]),
+            alone[:, 0] + np.log(_STEP_AND_KINK),
+            alone[:, -1],
+            sharp,
+        ]
     )
     totals = log_sum(log_masses(times, joint))
     elsewhere = log_sum(log_masses(times, quiet[:, None]))[0] - np.log(times[-1] - times[0])

@@ -1,6 +1,6 @@
 """The size test: does a link predict the jumps that were seen, and the next-order ones?
 
-A link fixes the jump in its head's input to v = −g Γ s, and that in the slope of v likewise. A
+A link fixes the jump in its head's input to v = −g Γ s, and those in its derivatives likewise. A
 cause's factor is its likelihood over the likelihood with v left free.
 """
 
@@ -13,6 +13,7 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.detection.curves import log_sum
+from monitor.detection.habits import DERIVATIVES
 from monitor.diagnosis.causes import Cause, Causes
 from monitor.diagnosis.expansion import TERMS, Expansion, nearest_rows
 from monitor.diagnosis.readings import Readings
@@ -57,7 +58,7 @@ def check_size(scene: Scene, readings: Readings, cause: Cause, source: Causes) -
         # Half of all input moves are taken to be clean steps, with no change of slope.
         step = model.likelihood(0.0, model.free(cause.heads, last=1))
         return Prediction(float(np.logaddexp(step, free) - np.log(2) - free))
-    unknown = model.free(cause.heads, first=2) + model.free(arc.head for _, arc, s in arcs if not s)
+    unknown = model.free(cause.heads, first=DERIVATIVES) + model.free(arc.head for _, arc, s in arcs if not s)
     Gamma = scene.dynamics.known_matrices.Gamma
 
     def predict(responses: Mapping[int, Floats], share: float, error: float) -> tuple[Floats, Floats]:
@@ -65,7 +66,7 @@ def check_size(scene: Scene, readings: Readings, cause: Cause, source: Causes) -
         covariance = np.zeros_like(model.noise)
         for change, arc, signal in sensed:
             weight = (change.after - change.before) * network.links[arc.link].weight
-            gain = (weight * responses[arc.head][:, :2] @ Gamma).reshape(len(covariance), -1)
+            gain = (weight * responses[arc.head][:, :DERIVATIVES] @ Gamma).reshape(len(covariance), -1)
             by_link[arc.link] = by_link.get(arc.link, 0.0) + gain @ signal.mean.ravel()
             covariance += (gain * (share * signal.error.ravel()) ** 2) @ gain.T
         parts = np.array(list(by_link.values()))

@@ -16,8 +16,10 @@ from monitor.diagnosis.siblings import Siblings
 from monitor.diagnosis.signs import check_signs
 from monitor.diagnosis.sizes import Prediction, check_size
 
-COVERAGE = 0.96
+COVERAGE = 0.95
 """The candidates are the fewest links that hold this much of the probability."""
+_STANDS = 0.9
+"""Candidates that were reported stand while they hold this much, so that an alarm does not flap."""
 _WORTH_TESTING = 1e-7
 _WHOLE_NODE = 0.9
 _POSSIBLE = 0.05
@@ -54,7 +56,9 @@ def judge(
     scores: Scores,
     readings: Readings,
     stepped: Collection[int],
+    named: set[int],
 ) -> Verdict:
+    """`stepped` inputs moved just then, and the `named` links were the candidates of the last report."""
     z = scene.max_order
     best = scores.causes.max(initial=-np.inf)
     plausible = scores.causes > best + np.log(_WORTH_TESTING)
@@ -101,7 +105,9 @@ def judge(
         settled = top.probability > COVERAGE
         return Verdict(finding, findings[finding], (top,), (), top.cause.node, settled, sized_out=sized_out)
     stepping = findings["disturbance"] + float(np.exp(np.minimum(hidden - total, 0.0)).sum())
-    verdict = _name_links(mine, findings[finding], z)._replace(input_step_possible=stepping > _POSSIBLE)
+    verdict = _name_links(mine, findings[finding], z, named)._replace(
+        input_step_possible=stepping > _POSSIBLE
+    )
     return verdict._replace(
         confidence=max(verdict.confidence, min(verdict.confidence + findings["disturbance"], 0.5))
     )
@@ -115,7 +121,7 @@ def _predict(scene: Scene, source: Causes, cause: Cause, readings: Readings) -> 
     return check_signs(scene, readings, cause, source.suspects)
 
 
-def _name_links(weighed: list[Weighed], confidence: float, max_order: int) -> Verdict:
+def _name_links(weighed: list[Weighed], confidence: float, max_order: int, named: set[int]) -> Verdict:
     top, mass = weighed[0], sum(one.probability for one in weighed)
     if top.cause.node is not None and top.probability > _WHOLE_NODE * mass:
         links = tuple((link, top.probability) for link in sorted(change.link for change in top.cause.changes))
@@ -144,7 +150,8 @@ def _name_links(weighed: list[Weighed], confidence: float, max_order: int) -> Ve
         odds += [(link, sum(one.probability for one in group) / len(members)) for link in members]
         chosen += [one for one in group if one.cause.node is None or one.probability > _POSSIBLE] or group
         count += 1
-        if sum(probability for _, probability in odds) >= COVERAGE * mass:
+        enough = _STANDS if {link for link, _ in odds} == named else COVERAGE
+        if sum(probability for _, probability in odds) >= enough * mass:
             break
     odds.sort(key=lambda pair: -pair[1])
     nodes = sum(one.probability for one in weighed if one.cause.node is not None)

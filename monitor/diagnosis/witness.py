@@ -11,7 +11,7 @@ from monitor.detection.curves import log_masses, log_sum
 from monitor.detection.fit import JumpFit
 from monitor.detection.habits import Habits
 
-_DOUBT = 3.0
+_DOUBT = 1.5
 SEEN = 10.0
 """The log Bayes factor from which a channel counts as having seen a jump."""
 
@@ -44,7 +44,7 @@ class Witness:
         self.curves: Floats = np.column_stack([evidence[:, :far], np.logaddexp(higher, 0.0) - np.log(2)])
         # The prior suits a long transient poorly, and more so at higher orders. That error is the
         # same at every sensor, so it must not add up to a reason for a lower order.
-        doubt = np.minimum(_DOUBT * np.arange(far) * habits.rate * fit.length, SEEN)
+        doubt = np.minimum(_DOUBT * np.arange(far) * fit.settling * fit.length, SEEN)
         self.curves[:, 1:] += np.clip(-np.diff(self.curves, axis=1), 0.0, doubt)
         self.glitch = fit.glitch.evidence
         if cover:
