@@ -27,7 +27,7 @@ def reload(daemon):
 
 
 def test_from_start_to_alarm_to_repair(tmp_path, mosquitto):
-    config = write_config(tmp_path, url=mosquitto.url, detector=DETECTOR)
+    config = write_config(tmp_path, url=mosquitto.url, detector=DETECTOR, mqtt={"silent_after": 1000})
     plant = Plantside(config, Change.fail(20.004, "1", "2"), Change.restore(45.002, "1", "2"))
     with Daemon(config, "--log-json") as daemon:
         daemon.wait_connected()

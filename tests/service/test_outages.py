@@ -82,7 +82,8 @@ def test_a_bad_certificate_then_a_wrong_password_then_an_acl_that_withholds_a_se
 
 
 def test_overload_at_the_broker_is_counted_and_is_no_alarm(tmp_path, mosquitto):
-    config = write_config(tmp_path, url=mosquitto.url, detector=DETECTOR, mqtt={"qos": 1})
+    mqtt = {"qos": 1, "silent_after": 1000}
+    config = write_config(tmp_path, url=mosquitto.url, detector=DETECTOR, mqtt=mqtt)
     plant = Plantside(config, Change.fail(55.004, "1", "2"))
     with Daemon(config) as daemon:
         plant.feed(daemon, 0, 15)
