@@ -15,9 +15,9 @@ SHORT = {100: 10_000, 10_000: 200}
 
 def _run(sensors: int, rows: int) -> list[float]:
     peaks = []
-    with rig.broker() as (port, publisher), rig.daemon(sensors, port) as daemon:
+    with rig.broker() as broker, rig.daemon(sensors, broker.port) as daemon:
         for first in range(0, 10 * rows, rows):
-            publisher.sendall(b"".join(rig.as_packets(rig.healthy(sensors, rows, first), first, 100)))
+            broker.publish(rig.as_packets(rig.healthy(sensors, rows, first), first, 100))
             daemon.wait_for_samples((first + rows) * sensors)
             peaks.append(rig.peak_megabytes(daemon.pid))
     return [peaks[0], peaks[-1]]

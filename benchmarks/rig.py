@@ -17,6 +17,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from http.client import HTTPConnection
 from pathlib import Path
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -139,9 +140,18 @@ def _serving(command: Sequence[object], port: int, log: Path) -> Iterator[int]:
         process.wait()
 
 
+class Broker(NamedTuple):
+    pid: int
+    port: int
+    connection: socket.socket
+
+    def publish(self, rounds: Iterable[bytes]) -> None:
+        self.connection.sendall(b"".join(rounds))
+
+
 @contextmanager
-def broker() -> Iterator[tuple[int, socket.socket]]:
-    """The port of a Mosquitto that drops nothing, and a connection to publish on."""
+def broker() -> Iterator[Broker]:
+    """A Mosquitto that drops nothing, and a connection to publish on."""
     program = shutil.which("mosquitto") or shutil.which("mosquitto", path="/usr/sbin:/usr/local/sbin")
     if program is None:
         raise RuntimeError("this benchmark needs Mosquitto; install the package mosquitto")
@@ -152,14 +162,14 @@ def broker() -> Iterator[tuple[int, socket.socket]]:
             "max_queued_messages 0\nset_tcp_nodelay true\n"
         )
         with (
-            _serving([program, "-c", settings], port, Path(folder, "log")),
+            _serving([program, "-c", settings], port, Path(folder, "log")) as pid,
             socket.create_connection(("127.0.0.1", port)) as publisher,
         ):
             publisher.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
             # Version 3.1.1, a clean session, and no keep-alive.
             publisher.sendall(_packet(0x10, _text("MQTT") + bytes([4, 2, 0, 0]) + _text("benchmark")))
             publisher.recv(4)
-            yield port, publisher
+            yield Broker(pid, port, publisher)
 
 
 class Daemon:
@@ -172,9 +182,9 @@ class Daemon:
         text = self._http.getresponse().read().decode()
         return sum(map(float, re.findall(rf"\n{name}(?:{{.*}})? (\S+)", text)))
 
-    def wait_for_samples(self, count: int) -> None:
+    def wait_for_samples(self, count: int, interval: float = 0.5) -> None:
         """Until the engine has taken in that many. A run that lost any never gets there."""
-        wait_until(lambda: self.metric("linkmon_samples_total") == count, f"{count} samples", 0.5)
+        wait_until(lambda: self.metric("linkmon_samples_total") == count, f"{count} samples", interval)
 
 
 @contextmanager

@@ -102,7 +102,7 @@ def main() -> None:
     )
     costs["Diagnosing one event, ms"] = dict(zip(SIZES, turns, strict=True))
     rig.table(
-        ["Sensors", *(f"{nodes:,}" for nodes in SIZES), "Largest over least"],
+        ["Sensors", *(f"{nodes:,}" for nodes in SIZES), "10,000 over the least"],
         [
             [name, *(f"{cost:,.0f}" for cost in row.values()), f"{row[SIZES[-1]] / min(row.values()):.1f}×"]
             for name, row in costs.items()

@@ -4,7 +4,6 @@ Both get the same messages as fast as the broker delivers them, in turns. The CP
 subscribing process alone, and the daemon's includes the scrapes that ask whether it has finished.
 """
 
-import socket
 import subprocess
 import sys
 
@@ -33,35 +32,35 @@ asyncio.run(main(*map(int, sys.argv[1:])))
 """
 
 
-def _loop_seconds(port: int, publisher: socket.socket, rounds: list[bytes]) -> float:
-    command = [sys.executable, "-c", _LOOP, str(port), str(len(rounds) * CHANNELS)]
+def _loop_seconds(broker: rig.Broker, rounds: list[bytes]) -> float:
+    command = [sys.executable, "-c", _LOOP, str(broker.port), str(len(rounds) * CHANNELS)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as loop:
         assert loop.stdout
         loop.stdout.readline()
-        publisher.sendall(b"".join(rounds))
+        broker.publish(rounds)
         return float(loop.stdout.readline())
 
 
-def rates(run: int, turns: int = TURNS) -> tuple[float, float]:
+def _rates(run: int) -> tuple[float, float]:
     """Messages a CPU-second of the daemon and of the loop, at `run` samples a message."""
     ours = theirs = 0.0
-    with rig.broker() as (port, publisher), rig.broker() as other, rig.daemon(CHANNELS, port) as daemon:
-        publisher.sendall(b"".join(rig.as_packets(rig.healthy(CHANNELS, WARM_ROWS), 0, run)))
+    with rig.broker() as broker, rig.broker() as other, rig.daemon(CHANNELS, broker.port) as daemon:
+        broker.publish(rig.as_packets(rig.healthy(CHANNELS, WARM_ROWS), 0, run))
         daemon.wait_for_samples(WARM_ROWS * CHANNELS)
-        for turn in range(turns):
+        for turn in range(TURNS):
             first = WARM_ROWS + turn * ROWS[run]
             rounds = rig.as_packets(rig.healthy(CHANNELS, ROWS[run], first), first, run)
             began = rig.cpu_seconds(daemon.pid)
-            publisher.sendall(b"".join(rounds))
+            broker.publish(rounds)
             daemon.wait_for_samples((first + ROWS[run]) * CHANNELS)
             ours += rig.cpu_seconds(daemon.pid) - began
-            theirs += _loop_seconds(*other, rounds)
-    messages = turns * ROWS[run] // run * CHANNELS
+            theirs += _loop_seconds(other, rounds)
+    messages = TURNS * ROWS[run] // run * CHANNELS
     return messages / ours, messages / theirs
 
 
 def main() -> None:
-    measured = {run: rates(run) for run in ROWS}
+    measured = {run: _rates(run) for run in ROWS}
     rig.table(
         [
             "Samples a message",
