@@ -63,7 +63,8 @@ def unseen_trend(x: Floats, y: Floats, degree: int, rate: float) -> Floats:
 def whiten(covariance: Floats, rows: Floats) -> Floats:
     """The contrasts, recombined so that the noise in them is white and of unit variance."""
     projected = rows @ covariance @ rows.T
-    projected[np.diag_indices_from(projected)] += 1e-12 * np.trace(projected)
+    # Rounding in the projection is relative to the covariance before it, which may be far larger.
+    projected[np.diag_indices_from(projected)] += 1e-12 * np.trace(projected) + 1e-14 * np.trace(covariance)
     whitened: Floats = np.linalg.solve(np.linalg.cholesky(projected), rows)
     return whitened
 

@@ -12,6 +12,11 @@ FIRST_BLOCKS = 3
 """The fewest blocks whose median can outvote one bad block."""
 FREEDOM_PER_BLOCK = 8
 """Neighbouring outputs share most of their samples, so a block holds about this many free ones."""
+RAREST = 1e8
+"""Outputs between false triggers at which examining them costs little beside filtering.
+
+A trigger only has the window examined. The fit that follows keeps to the false-alarm rate by itself.
+"""
 
 
 def quiet_seconds(days: float, channels: int, max_order: int) -> float:
@@ -28,7 +33,7 @@ def squared_threshold(outputs_per_false_trigger: float, blocks: int) -> float:
     This is a two-sided quantile of Student's t, as the scale is itself an estimate: Wallace's
     approximation, on the normal tail's leading terms.
     """
-    rarity = math.log(max(outputs_per_false_trigger, 1e3))
+    rarity = math.log(min(max(outputs_per_false_trigger, 1e3), RAREST))
     normal = 2 * rarity - math.log(math.pi * rarity)
     freedom = FREEDOM_PER_BLOCK * blocks
     return freedom * math.expm1(normal * (freedom - 1.5) / (freedom - 1) ** 2)

@@ -62,6 +62,7 @@ class Docket:
             scene.marks.place(
                 next(self._numbers), {channel: Mark(notice.start, notice.start, 0, block, True)}
             )
+            scene.marks.rails[channel] = float(scene.bank.history(channel, notice.end).received(1).values[0])
             node = scene.channels.nodes[channel]
             return sensor_fault(scene.ledger.new_id(), node, "stuck", notice.start, notice.time)
         elif block and not scene.marks.account_for(channel, notice.start, notice.end, block, -1):

@@ -34,6 +34,7 @@ _AMPLE, _OVERWHELMING = 100.0, 1e4
 _STEP = 8.0
 """An input has stepped when it changes this many times faster than it does nine times in ten."""
 _PRECEDENTS = 3
+_RECEIVED = 4096
 _RESPONSE_BLOCKS = 6
 """Blocks by which an actuator may trail its command."""
 
@@ -89,8 +90,8 @@ class Hearing:
         return history
 
     def received(self, channel: int) -> Trace:
-        """The samples as they came, as far back as any window of this inquiry's first block."""
-        return self._history(channel).received((BEFORE + AFTER) * self.block // self._period)
+        """The samples as they came, as far back as they are held."""
+        return self._history(channel).received(_RECEIVED)
 
     def locate(self) -> Moment | None:
         """When the triggering channel jumped. None where it only shows the tail of an earlier event."""

@@ -10,6 +10,7 @@ from monitor.detection.threshold import DAY
 from monitor.diagnosis.artefacts import at_rail, in_hole
 from monitor.diagnosis.causes import Cause, Causes
 from monitor.diagnosis.events import Event, Reason
+from monitor.diagnosis.footprint import footprint, mark_at
 from monitor.diagnosis.hearing import Hearing
 from monitor.diagnosis.marks import Mark
 from monitor.diagnosis.readings import Readings
@@ -19,7 +20,7 @@ from monitor.diagnosis.scoring import moment_of, score
 from monitor.diagnosis.sizes import Prediction
 from monitor.diagnosis.verdict import Verdict, Weighed, judge
 from monitor.diagnosis.witness import SEEN, Moment, Witness
-from monitor.network.reach import around, hops, inquiry_hops
+from monitor.network.reach import around, inquiry_hops
 from monitor.samples import NS
 
 _FIRST_SAMPLES = 4
@@ -31,9 +32,8 @@ _SURE, _LIKELY = 0.95, 0.75
 _IMPLAUSIBLE = 20.0
 _UNDER_COVER = 3.0
 """A jump under another event's needs this many times the evidence, as misfit of that one looks alike."""
+_BLINDING = 1e4
 _MOST_SENSORS = 32
-_ECHO_HOPS = 3
-"""Hops past the modelled ones at which clean data may still show an event."""
 
 
 class Inquiry:
@@ -102,8 +102,16 @@ class Inquiry:
         stepped = [node for node in inputs if hearing.input_steps(node, moment)]
         first = hearing.hear(self.trigger.channel, moment, stepped)
         strength = max(first.strength, first.glitch - first.fit.log_block) if first else 0.0
-        if first and first.known is not None:
-            strength /= _UNDER_COVER
+        if first and first.known is not None and not self._event:
+            strength, whole = strength / _UNDER_COVER, float(first.fit.evidence.max())
+            # Where the other event shows this clearly, a sharper jump would have tripped a shorter window.
+            blurred = whole > _BLINDING and self.trigger.level > 0
+            if blurred or (
+                strength < self._threshold() and blocks >= (_PATIENT if strength > 1 else _CONFIRMED)
+            ):
+                echo = mark_at(scene, hearing, moment, min(first.known, scene.far - 1))
+                self._claim({first.channel: echo} if whole > self._threshold() and not blurred else {})
+                return None, True
         if first is None or strength < self._threshold():
             over = blocks >= (_CONFIRMED if strength < self._threshold() / 3 else _LAST)
             if not self._event:
@@ -125,7 +133,7 @@ class Inquiry:
         self._moment = moment = scores.moment
         readings = Readings(scene, hearing, heard, moment)
         verdict = judge(scene, self._causes, causes, scores, readings, stepped, self._named)
-        self._claim(self._footprint(verdict, readings, first, blocks < _CONFIRMED))
+        self._claim(footprint(scene, hearing, verdict, readings, first, blocks < _CONFIRMED))
         return self._conclude(verdict, readings, first, blocks, verdict.node in stepped)
 
     def _conclude(
@@ -154,8 +162,10 @@ class Inquiry:
             stepped = first.fit.glitch.is_step or first.means[0] + first.fit.log_range > first.glitch
             return self._fault("step" if stepped else "burst", moment) if ready else None, over
         doubtful = verdict.confidence < (_SURE if blocks < _PATIENT else _LIKELY if blocks < _LAST else 0.5)
-        hasty = verdict.finding in ("unexplained", "disturbance") and blocks < _CONFIRMED and not measured
-        if verdict.finding == "distant" or hasty or (doubtful and not self._event):
+        hasty = not verdict.links and blocks < _CONFIRMED and not measured
+        if (verdict.finding == "distant" or doubtful) and not self._event:
+            return None, over
+        if hasty:
             return None, over
         self._named = {link for link, _ in verdict.links}
         return report(scene, verdict, readings, *self._stamp(moment), measured), over
@@ -199,35 +209,8 @@ class Inquiry:
         cause = Cause("disturbance", (), node, (node,), 1.0, {self._sensor: bare.order})
         verdict = Verdict("disturbance", 1.0, (Weighed(cause, 1.0, Prediction()),), (), node)
         readings = Readings(self._scene, self.hearing, {self._sensor: [bare]}, moment)
-        self._claim(self._footprint(verdict, readings, bare, False))
+        self._claim(footprint(self._scene, self.hearing, verdict, readings, bare, False))
         return report(self._scene, verdict, readings, *self._stamp(moment), True)
-
-    def _footprint(
-        self, verdict: Verdict, readings: Readings, first: Witness, early: bool
-    ) -> dict[int, Mark]:
-        """The marks that this event leaves, on every channel that it can reach."""
-        scene, moment = self._scene, readings.moment
-        half = 3 * moment.spread + scene.settings.transition / 2
-        start, end = (self.hearing.reference + round((moment.time + side * half) * NS) for side in (-1, 1))
-        block, sharp = self.hearing.block, self.hearing.sharp_block
-        heads = {head for one in verdict.causes for head in one.cause.heads}
-        if early and not heads:
-            # It may yet turn out to be a failure, which a sensor further on must not report first.
-            heads = {self._sensor}
-        down = self._causes.down if self._causes else scene.ledger.down
-        marks = {}
-        for node, count in hops(scene.network, sorted(heads), scene.reach + _ECHO_HOPS, without=down).items():
-            order = scene.order_at(count)
-            seen = not count or any(w.saw(min(order, scene.far)) for w in readings.heard.get(node, ()))
-            marks |= dict.fromkeys(scene.sensors.get(node, ()), Mark(start, end, order, block, seen, sharp))
-        if verdict.finding == "glitch":
-            glitch = first.fit.glitch
-            return marks | {
-                first.channel: Mark(min(start, glitch.start), max(end, glitch.end), 0, block, True)
-            }
-        order = min(first.order, marks[first.channel].order) if first.channel in marks else first.order
-        own = Mark(start, end, order, block, True, sharp)
-        return marks | dict.fromkeys(scene.sensors[self._sensor], own)
 
     def _claim(self, marks: dict[int, Mark]) -> None:
         self._scene.marks.lift(self._number, self._marks)

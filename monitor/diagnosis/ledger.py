@@ -9,6 +9,9 @@ from msgspec.structs import replace
 from monitor.diagnosis.events import ALARM_KINDS, Candidate, Event
 from monitor.network.graph import Network
 
+_SURELY_BACK = 0.8
+"""With less, the event may be one more failure at the same head, and the alarm stays open."""
+
 
 class Ledger:
     """Only an isolated failure changes the graph. An ambiguous alarm leaves it as it was."""
@@ -47,7 +50,7 @@ class Ledger:
         self.alarms.update((alarm.id, alarm) for alarm in self._undo.pop(event.id, ()))
         if event.kind in ALARM_KINDS:
             self.alarms[event.id] = event
-        elif event.kind == "link_restored":
+        elif event.kind == "link_restored" and sum(c.probability for c in event.candidates) >= _SURELY_BACK:
             event = replace(event, closes=self._mend(event))
         self._derive()
         return event

@@ -10,7 +10,7 @@ from scipy import stats
 from monitor.detection.bank import estimate_jumps
 from monitor.detection.filters import WINDOW, jump_filters, jump_lag
 from monitor.detection.scale import trimmed_mean
-from monitor.detection.threshold import BLOCKS, FIRST_BLOCKS, FREEDOM_PER_BLOCK, squared_threshold
+from monitor.detection.threshold import BLOCKS, FIRST_BLOCKS, FREEDOM_PER_BLOCK, RAREST, squared_threshold
 from monitor.settings import HIGHEST_ORDER
 
 ESTIMATORS = pytest.mark.parametrize("estimator", ["polynomial", "difference"])
@@ -50,7 +50,7 @@ def test_too_few_samples_give_no_window():
 
 
 @pytest.mark.parametrize("blocks", [FIRST_BLOCKS, 8, BLOCKS])
-@pytest.mark.parametrize("rarity", [1e3, 1e6, 1e10, 1e16])
+@pytest.mark.parametrize("rarity", [1e3, 1e5, RAREST])
 def test_the_threshold_is_a_quantile_of_students_t(blocks, rarity):
     exact = stats.t.isf(0.5 / rarity, FREEDOM_PER_BLOCK * blocks)
     assert squared_threshold(rarity, blocks) ** 0.5 == pytest.approx(exact, rel=0.02)

@@ -22,14 +22,16 @@ from tests.network.examples import RING
     ],
 )
 def test_the_papers_ring_shows_its_column_of_d(link, orders, estimator):
-    integrator, times = Dynamics.from_matrices([[0]], [[1]], [[1]]), np.arange(900) / 100
+    # A fourth difference drowns in the signal's own fifth derivative, unless the link carries much.
+    time = 2.0037 if estimator == "difference" else 5.0037
+    integrator, times = Dynamics.from_matrices([[0]], [[1]], [[1]]), np.arange(800) / 100
     start = np.arange(1.0, 6.0)[:, None]
-    plant = Plant(RING, integrator, [Change.fail(6.0037, *link)], frequencies=(), start=start)
+    plant = Plant(RING, integrator, [Change.fail(time, *link)], frequencies=(), start=start)
     engine = Engine(RING, Dynamics(), [2, 3], settings=DetectorSettings(max_order=4, estimator=estimator))
     (event,) = run(engine, to_samples(stamps(times), plant.outputs(times, ["2", "3"])[:, :, 0])).about_links
     assert [(c.tail, c.head) for c in event.failed] == [link]
     assert event.orders == orders
-    assert seconds(event.time_ns) == pytest.approx(6.0037, abs=1e-3)
+    assert seconds(event.time_ns) == pytest.approx(time, abs=1e-3)
 
 
 @pytest.mark.parametrize("noise", [0, 1e-9, 1e-6, 1e-4, 5e-4])
