@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.detection.bank import Bank
+from monitor.detection.evidence import prepare
 from monitor.diagnosis.docket import Docket
 from monitor.diagnosis.events import Event
 from monitor.diagnosis.ledger import Ledger
@@ -83,8 +84,13 @@ class Engine:
         self._watch: Watch | None = None
 
     def feed(self, samples: Samples) -> list[Event]:
-        """Take in a batch, and return the events and revisions that it decides."""
+        """Take in a batch, and return the events and revisions that it decides.
+
+        An empty batch has the kernels compiled or loaded ahead of need.
+        """
         channel, time_ns, value = _checked(samples, len(self.channels))
+        if not len(channel):
+            prepare()
         if not self._whole:
             channel = self._slots[channel]
             own = channel >= 0
@@ -148,6 +154,8 @@ def _checked(samples: Samples, channels: int) -> Samples:
         raise InputError("a batch needs three flat arrays of one length: channel, time_ns and value")
     if len(channel) and (channel.dtype.kind not in "iu" or time_ns.dtype.kind not in "iu"):
         raise InputError("channel and time_ns must be integers; give times in whole nanoseconds")
+    if value.dtype.kind not in "biuf":
+        raise InputError("value must be numbers; leave out a lost sample, or give NaN")
     if len(channel) and not 0 <= channel.min() <= channel.max() < channels:
         raise InputError(f"a channel's number is out of range; use 0 to {channels - 1}")
     kinds = np.int64, np.int64, np.float64

@@ -11,6 +11,7 @@ leading Δ_k is weighted by its square.
 from __future__ import annotations
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -22,7 +23,7 @@ _SPREAD = 1.2
 """The scale of the priors on log b and log ρ: a factor of three or so either way is ordinary."""
 _FASTEST = 2.0
 """Rates above this many per block cannot be told apart."""
-_UNLOADED = 0.25
+UNLOADED = 0.25
 """The share of failures that come whatever the link carries."""
 _SLOPE_STEP = 4.0
 _RATE_STEP = 2.5
@@ -103,6 +104,12 @@ def log_evidence(triangles: Floats, prior: Prior) -> tuple[Floats, Ints]:
     return evidence, best
 
 
+@cache
+def prepare() -> None:
+    """Have the kernel compiled or loaded now, and not at the first event."""
+    log_evidence(np.eye(3)[None], jump_prior(1.0, 1.0, 1.0, 1.0, 1))
+
+
 @entry
 def _sum_over_prior(
     triangles: Floats,
@@ -153,6 +160,6 @@ def _sum_over_prior(
             for p in range(points):
                 if product[p] > product[top] - 20:
                     square = (work[term, terms, p] ** 2 + 1) / work[term, term, p] ** 2
-                    mass += math.exp(product[p] - product[top]) * (_UNLOADED + (1 - _UNLOADED) * square)
+                    mass += math.exp(product[p] - product[top]) * (UNLOADED + (1 - UNLOADED) * square)
             evidence[at, terms - 1 - term] = product[top] + math.log(mass)
             best[at, terms - 1 - term] = top

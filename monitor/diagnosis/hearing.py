@@ -109,7 +109,8 @@ class Hearing:
     def hear(self, channel: int, moment: Moment, stepped: Collection[int] | None) -> Witness | None:
         """A channel's fit around a moment. Measured inputs are allowed for, bar the `stepped` ones."""
         kept = self._kept.get(channel) if stepped is not None else None
-        enough = _OVERWHELMING if channel == self._trigger.channel else _AMPLE
+        sized = channel == self._trigger.channel and self._scene.dynamics.matrices is not None
+        enough = _OVERWHELMING if sized else _AMPLE
         if kept and kept.weight > enough and kept.fit.points_after(moment.time) >= 2 * AFTER // 3:
             return kept
         slack = _SKEW * max(self.block, int(self._scene.bank.period[channel])) / NS

@@ -45,7 +45,7 @@ class Witness:
         # The prior suits a long transient poorly, and more so at higher orders. That error is the
         # same at every sensor, so it must not add up to a reason for a lower order.
         doubt = np.minimum(_DOUBT * np.arange(far) * fit.settling * fit.length, SEEN)
-        self.curves[:, 1:] += np.clip(-np.diff(self.curves, axis=1), 0.0, doubt)
+        self.curves[:, 1:] += np.clip(-np.diff(log_sum(log_masses(fit.times, self.curves))), 0.0, doubt)
         self.glitch = fit.glitch.evidence
         if cover:
             first = min(cover.order, far)
