@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Floats
+from monitor.detection.drives import Drive, integrals
 from monitor.detection.habits import Habits
 from monitor.detection.history import Trace
 from monitor.detection.noise import contrasts, noise_covariance, trend_degree, unseen_trend, whiten
@@ -27,13 +28,6 @@ _MISFIT = 2.5
 _ABRUPT_FIDELITY = 1e-5
 _GRADUAL_FIDELITY = 0.03
 """How closely a real jump follows the model, as a share of its mark on the window."""
-
-
-class Drive(NamedTuple):
-    """A measured input, which reaches the channel through this many integrations."""
-
-    trace: Trace
-    order: int
 
 
 class Frame(NamedTuple):
@@ -82,7 +76,7 @@ def cut_window(
         return None
     x, y = x[start:end], trace.values[start:end] - trace.values[sure - 1]
     healthy, over = sure - start, over - start
-    known = _integrals(drives, frame.reference, x * block / NS)
+    known = integrals(drives, frame.reference, x * block / NS)
     trend = _beyond(x[:healthy], y[:healthy], known[:healthy])
     degree = trend_degree(x[:healthy], trend)
     rows = contrasts(x, degree, known)
@@ -139,28 +133,3 @@ def _after_transient(
             break
         end = shorter
     return end, misfit
-
-
-def _integrals(drives: Sequence[Drive], reference: int, seconds: Floats) -> Floats:
-    """Three successive integrals of each input at these times, shaped (sample, signal).
-
-    With free weights they stand for any gain and the first terms of any response.
-    """
-    columns = []
-    for (times, values), order in drives:
-        at = (times - reference) / NS
-        # An input that is reported only when it changes holds its value in between.
-        held = np.flatnonzero(np.diff(at) > 4 * np.median(np.diff(seconds)))
-        at, values = np.insert(at, held + 1, at[held + 1] - 1e-9), np.insert(values, held + 1, values[held])
-        grid = np.union1d(
-            at[(at > seconds[0]) & (at < seconds[-1])], np.linspace(seconds[0], seconds[-1], 2048)
-        )
-        signal = np.interp(grid, at, values)
-        if not np.ptp(signal):
-            continue
-        signal -= signal[0]
-        for count in range(1, order + 3):
-            signal = np.r_[0.0, np.cumsum((signal[1:] + signal[:-1]) / 2 * np.diff(grid))]
-            if count >= order:
-                columns.append(np.interp(seconds, grid, signal))
-    return np.array(columns).reshape(-1, len(seconds)).T

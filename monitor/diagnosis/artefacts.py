@@ -35,12 +35,16 @@ def at_rail(witness: Witness, moment: Moment, received: Trace, marks: Marks) -> 
     start, end, ongoing = edges[run], edges[run + 1], run == len(dwells) - 1
     before, after = dwells[max(run - _BESIDE, 1) : run], dwells[run + 1 : run + 1 + _BESIDE]
     arrival = before.mean() if len(before) else np.inf
-    abrupt = dwells[run] >= _FLAT * arrival and (quantum or _noisy(values[:start][-3 * _FLAT :], 0.0))
+    # Noise repeats a reading now and then, but not for long.
+    lasting = dwells[run] >= 2 * _FLAT and times[end - 1] - times[start] >= window.block
+    abrupt = (
+        lasting and dwells[run] >= _FLAT * arrival and (quantum or _noisy(values[:start][-3 * _FLAT :], 0.0))
+    )
     if times[start] >= time - reach:
         if abrupt:
             marks.rails[witness.channel] = float(values[start])
         return True if abrupt else None if ongoing and dwells[run] > 1 else False
-    if ongoing or dwells[run] < _FLAT * after.mean():
+    if ongoing or not lasting or dwells[run] < _FLAT * after.mean():
         return False
     # A signal that settles by itself arrives far more slowly than a failure drives it away.
     if marks.rails.get(witness.channel) == values[start] or (abrupt and arrival <= _FLAT * after.mean()):

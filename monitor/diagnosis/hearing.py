@@ -9,10 +9,11 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.detection.bank import Notice
+from monitor.detection.drives import Drive, steps_between
 from monitor.detection.fit import JumpFit
 from monitor.detection.habits import Habits, derivatives_at, habits
 from monitor.detection.history import History, Trace
-from monitor.detection.window import AFTER, BEFORE, FEWEST_BEFORE, Drive, Frame, cut_window
+from monitor.detection.window import AFTER, BEFORE, FEWEST_BEFORE, Frame, cut_window
 from monitor.diagnosis.scene import Scene
 from monitor.diagnosis.scoring import moment_of
 from monitor.diagnosis.witness import Cover, Moment, Witness
@@ -31,9 +32,6 @@ _FINER_TRIES = 4
 _MOST_DRIVES = 2
 _AMPLE, _OVERWHELMING = 100.0, 1e4
 """Evidence past which a longer window adds nothing to a jump's order, and nothing to its size."""
-_STEP = 8.0
-"""An input has stepped when it changes this many times faster than it does nine times in ten."""
-_PRECEDENTS = 3
 _RECEIVED = 4096
 _RESPONSE_BLOCKS = 6
 """Blocks by which an actuator may trail its command."""
@@ -203,22 +201,11 @@ class Hearing:
         return [drive for drive in drives if len(drive.trace.times)]
 
     def input_steps(self, node: int, moment: Moment) -> bool:
-        """Whether a node's measured input stepped at this moment.
-
-        A step like several just before it does not count: those show the fit what it does.
-        """
+        """Whether a node's measured input stepped at this moment."""
         start = self._at(moment.earliest - self._transition / 2) - _RESPONSE_BLOCKS * self.block
         end = self._at(moment.latest + self._transition / 2) + 2 * self.block
-        times, values = self._history(self._scene.inputs[node]).covering(start - BEFORE * self.block)
-        if len(times) < 2 or times[-1] < start:
-            return False
-        speeds = np.abs(np.diff(values)) / np.diff(times)
-        then = (times[1:] >= start) & (times[1:] <= end)
-        usual = np.quantile(speeds[~then], 0.9) if not then.all() else np.inf
-        fastest = speeds[then].max(initial=0.0)
-        alike = (speeds > fastest / 2) & (times[1:] < start) & (times[1:] > start - BEFORE * self.block)
-        precedents = np.count_nonzero(np.diff(alike.astype(int)) > 0)
-        return bool(fastest > _STEP * usual and precedents < _PRECEDENTS)
+        history, since = self._history(self._scene.inputs[node]), start - BEFORE * self.block
+        return steps_between(history.covering(since), since, start, end, max(self.block // 2, self._period))
 
     def outputs_before(self, node: int, moment: Moment) -> tuple[Floats, Floats] | None:
         """A node's outputs just before a moment, and the errors, both shaped (derivative, output)."""

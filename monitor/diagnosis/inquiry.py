@@ -60,6 +60,7 @@ class Inquiry:
         self._marks: dict[int, Mark] = {}
         self._event: Event | None = None
         self._named: set[int] = set()
+        self._stepped: list[int] = []
 
     def moot(self) -> bool:
         """Whether another inquiry has explained this trigger, or the channel has restarted."""
@@ -99,7 +100,7 @@ class Inquiry:
         """The event as it now stands, if it is fit to report, and whether the inquiry is over."""
         scene, hearing = self._scene, self.hearing
         inputs = [node for node in self._near if node in scene.inputs]
-        stepped = [node for node in inputs if hearing.input_steps(node, moment)]
+        stepped = self._stepped = [n for n in inputs if n in self._stepped or hearing.input_steps(n, moment)]
         first = hearing.hear(self.trigger.channel, moment, stepped)
         strength = max(first.strength, first.glitch - first.fit.log_block) if first else 0.0
         if first and first.known is not None and not self._event:

@@ -89,9 +89,11 @@ def judge(
     for cause, probability, _ in weighed:
         findings[cause.kind if cause.column(z) else "distant"] += probability
     finding = max(findings, key=findings.__getitem__)
-    # A doubt that sizes could not settle goes to the link: a missed failure is the greater harm.
+    # Where a link's other end is out of sight, the doubt goes to the link: a missed failure is worse.
     doubted = sum(
-        one.probability for one in weighed if one.cause.kind == "failure" and not one.prediction.tested
+        probability
+        for cause, probability, prediction in weighed
+        if cause.kind == "failure" and not prediction.tested and not readings.heard.keys() >= set(cause.heads)
     )
     if finding == "disturbance" and not stepped and doubted > _DOUBTED * findings[finding]:
         finding = "failure"
