@@ -3,7 +3,7 @@
 import subprocess
 import sys
 
-SPEED = ("kernels", "throughput", "scaling", "memory", "startup", "latency")
+SPEED = ("kernels", "throughput", "scaling", "memory", "startup", "latency", "sizing")
 NAMES = (*SPEED, "accuracy", "weights", "false_alarms", "placement", "forecast")
 
 

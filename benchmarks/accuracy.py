@@ -84,7 +84,8 @@ def _cell(outcomes: list[Outcome]) -> str:
     delays = [outcome.delay for outcome in outcomes if outcome.verdict != "missed"]
     if not delays:
         return "–"
-    return f"{100 * share(outcomes, 'isolated'):.0f} / {100 * share(outcomes, 'wrong'):.0f}, {np.median(delays):.2f} s"
+    isolated, wrong = (100 * share(outcomes, verdict) for verdict in ("isolated", "wrong"))
+    return f"{isolated:.0f} / {wrong:.0f}, {np.median(delays):.2f} s"
 
 
 def _plot(outcomes: dict[tuple[str, int, float], list[Outcome]], path: str) -> None:

@@ -1,7 +1,6 @@
 """Two other ways to name a failed link. Each gives its position and the sample that decided, or None."""
 
 from functools import cache
-from math import factorial
 
 import numpy as np
 from scipy.linalg import expm
@@ -84,22 +83,17 @@ class KalmanBank:
 
     def _score(self, link: int, values: Floats, noise: float, alarm: int, end: int) -> float:
         """The log-likelihood of this link, up to a constant."""
-        scores, matrix = [], self._matrices[link]
+        scores, matrix, failed = [], self._matrices[link], self._failed[link]
+        misfits = (((values - self._healthy[:, self._rows]) / noise) ** 2).sum(axis=1)
         for start, stretch in zip(alarm - _LAGS, np.gradient(_LAGS) * self._period, strict=True):
-            observer, healthy = self._observer(link)[: end - start], self._healthy[start:end]
-            expected = self._failed[link][start:end, self._rows] + observer @ (
-                healthy[0] - self._failed[link][start]
-            )
-            pushes = [(matrix - self._intact) @ healthy[0]]
-            pushes += [np.linalg.matrix_power(matrix, n) @ pushes[0] for n in range(1, _TIMING_TERMS)]
-            spread = np.transpose(pushes) * [
-                stretch ** (n + 1) / factorial(n + 1) for n in range(_TIMING_TERMS)
-            ]
-            residual = (values[start:end] - expected).reshape(-1, 1)
-            system = np.hstack([(observer @ spread).reshape(-1, _TIMING_TERMS), residual]) / noise
-            root = np.abs(
-                np.diag(np.linalg.qr(np.vstack([system, np.eye(_TIMING_TERMS, _TIMING_TERMS + 1)]), "r"))
-            )
-            before = np.sum(((values - self._healthy[:, self._rows])[alarm - _LAGS[-1] : start] / noise) ** 2)
-            scores.append(np.log(stretch) - 0.5 * (before + root[-1] ** 2) - np.log(root[:-1]).sum())
+            observer, state = self._observer(link)[1 : end - start], self._healthy[start]
+            expected = failed[start + 1 : end, self._rows] + observer @ (state - failed[start])
+            pushes = [(matrix - self._intact) @ state * stretch]
+            for power in range(2, _TIMING_TERMS + 1):
+                pushes.append(matrix @ pushes[-1] * stretch / power)
+            timing = (observer @ np.transpose(pushes)).reshape(-1, _TIMING_TERMS)
+            system = np.c_[timing, (values[start + 1 : end] - expected).ravel()] / noise
+            root = np.abs(np.diag(np.linalg.qr(np.r_[system, np.eye(_TIMING_TERMS, _TIMING_TERMS + 1)], "r")))
+            misfit = misfits[alarm - _LAGS[-1] : start + 1].sum() + root[-1] ** 2
+            scores.append(np.log(stretch) - 0.5 * misfit - np.log(root[:-1]).sum())
         return float(np.logaddexp.reduce(scores))

@@ -160,5 +160,8 @@ def _checked(samples: Samples, channels: int) -> Samples:
         raise InputError(f"a channel's number is out of range; use 0 to {channels - 1}")
     kinds = np.int64, np.int64, np.float64
     return Samples(
-        *(np.require(part, kind, "CAW") for part, kind in zip((channel, time_ns, value), kinds, strict=True))
+        *(
+            np.require(part, kind, ["C", "A", "W"])
+            for part, kind in zip((channel, time_ns, value), kinds, strict=True)
+        )
     )

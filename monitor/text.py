@@ -180,3 +180,8 @@ def _bytes(path: Path, progress: Callable[[int], None] | None) -> Iterator[bytes
         raise InputError(f"{name}: the gzip data is damaged or cut short: {error}") from None
     except (OSError, ValueError) as error:
         raise InputError(f"{name}: cannot be read: {getattr(error, 'strerror', None) or error}") from None
+
+
+def printable(text: str) -> str:
+    """Text with its control characters spelled out, so that it cannot forge a line or steer a terminal."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)

@@ -15,7 +15,7 @@ from monitor.cli import blind_spots as spots
 from monitor.cli import conditions as given
 from monitor.cli.forecast import Forecast
 from monitor.cli.options import DEFAULT_CONFIG, ConfigOption, JsonOption
-from monitor.service.logs import printable
+from monitor.text import printable
 
 if TYPE_CHECKING:
     from monitor.config import Config

@@ -54,7 +54,7 @@ def command(
 
 def line(entry: Entry, state: str, *, directed: bool) -> str:
     from monitor.diagnosis.wording import describe
-    from monitor.service.logs import printable
+    from monitor.text import printable
 
     instance, record = entry
     whose = "".join(f"{key} {value}  " for key, value in instance.labels.items())

@@ -19,8 +19,8 @@ from monitor.cli import blind_spots as spots
 from monitor.cli import conditions as given
 from monitor.cli.options import DEFAULT_CONFIG, ConfigOption, JsonOption
 from monitor.errors import InputError
-from monitor.service.logs import printable
 from monitor.settings import HIGHEST_ORDER
+from monitor.text import printable
 
 if TYPE_CHECKING:
     from monitor.config import Config

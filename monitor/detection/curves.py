@@ -63,4 +63,5 @@ def refinements(times: Floats, curves: Floats) -> Floats:
             vertex = (t[0] + t[1]) / 2 + slopes[0] / bend
             wanted += list(vertex + np.array([-3.0, -1.8, -0.9, 0.0, 0.9, 1.8, 3.0]) / np.sqrt(bend))
     fresh = np.setdiff1d(np.round(wanted, 10), times)
-    return fresh[(fresh > times[0]) & (fresh < times[-1])]
+    inside: Floats = fresh[(fresh > times[0]) & (fresh < times[-1])]
+    return inside

@@ -81,7 +81,7 @@ def jump_shapes(offsets: Floats, width: float, highest: int) -> Floats:
 def _powers(offsets: Floats, highest: int) -> Floats:
     factors = np.maximum(offsets, 0.0)[..., None] / np.maximum(np.arange(highest + 1), 1)
     factors[..., 0] = offsets > 0
-    return np.cumprod(factors, axis=-1)[..., ::-1]
+    return np.cumprod(factors, axis=-1, dtype=np.float64)[..., ::-1]
 
 
 def log_evidence(triangles: Floats, prior: Prior) -> tuple[Floats, Ints]:

@@ -83,11 +83,9 @@ class JumpFit:
         offsets = window.x[after] - taus[:, None]
         shapes = np.stack([jump_shapes(offsets, width, window.highest) for width in window.widths], axis=1)
         data = np.broadcast_to(window.data[:, None], (*shapes.shape[:2], len(window.data), 1))
-        triangles = np.linalg.qr(np.concatenate([window.whitener[:, after] @ shapes, data], axis=3), mode="r")
-        evidence, point = (
-            result.reshape(*shapes.shape[:2], -1)
-            for result in log_evidence(triangles.reshape(-1, *triangles.shape[2:]), self._prior)
-        )
+        triangles = _triangles(np.concatenate([window.whitener[:, after] @ shapes, data], axis=3))
+        evidence, point = log_evidence(triangles.reshape(-1, *triangles.shape[2:]), self._prior)
+        evidence, point = evidence.reshape(*shapes.shape[:2], -1), point.reshape(*shapes.shape[:2], -1)
         width = evidence.argmax(axis=1)
         best = np.stack([width, np.take_along_axis(point, width[:, None], 1)[:, 0]], axis=-1)
         return triangles, log_sum(evidence, axis=1) - np.log(len(window.widths)), best.astype(float)
@@ -186,6 +184,11 @@ class JumpFit:
         stacked[:, :terms, :terms] = chosen[:, :terms, :terms] * deviations[:, None]
         stacked[:, :terms, terms] = chosen[:, :terms, -1]
         stacked[:, terms:, :terms] = np.eye(terms)
-        corner = np.linalg.qr(stacked, mode="r")[:, terms - count : terms, terms - count :]
+        corner = _triangles(stacked)[:, terms - count : terms, terms - count :]
         roots = np.linalg.inv(corner[:, :, :count])[:, ::-1] * deviations[:, : -count - 1 : -1, None]
         return (roots @ corner[:, :, count:])[:, :, 0], roots
+
+
+def _triangles(matrices: Floats) -> Floats:
+    """R of the QR factors of each matrix in a stack."""
+    return np.asarray(np.linalg.qr(matrices, mode="r"), dtype=np.float64)

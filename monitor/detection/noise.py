@@ -57,7 +57,8 @@ def unseen_trend(x: Floats, y: Floats, degree: int, rate: float) -> Floats:
     decay = np.cumprod(np.minimum(2 * rate * span / (4 * np.maximum(terms, 1)), 0.5 / stretch))
     level = (weights / decay[: degree + 1])[-2:].max()
     basis = np.linalg.qr(polynomials(x, terms[-1]))[0] * level * decay * stretch ** (terms + 0.5)
-    return basis[:, degree + 1 :] @ basis[:, degree + 1 :].T
+    unseen: Floats = basis[:, degree + 1 :] @ basis[:, degree + 1 :].T
+    return unseen
 
 
 def whiten(covariance: Floats, rows: Floats) -> Floats:

@@ -12,6 +12,8 @@ FIRST_BLOCKS = 3
 """The fewest blocks whose median can outvote one bad block."""
 FREEDOM_PER_BLOCK = 8
 """Neighbouring outputs share most of their samples, so a block holds about this many free ones."""
+CONFIRMING = 4
+"""Samples to wait after a trigger: with fewer, a jump cannot be told from a spike."""
 RAREST = 1e8
 """Outputs between false triggers at which examining them costs little beside filtering.
 

@@ -58,7 +58,7 @@ class Window(NamedTuple):
     highest: int
 
     def time(self, point: int) -> int:
-        return self.reference + round(self.x[point] * self.block)
+        return self.reference + round(float(self.x[point]) * self.block)
 
 
 def cut_window(

@@ -6,7 +6,7 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.detection.history import Trace
-from monitor.diagnosis.marks import Marks
+from monitor.diagnosis.marks import Past
 from monitor.diagnosis.witness import Moment, Witness
 from monitor.samples import NS
 
@@ -19,7 +19,7 @@ _ROUGHNESS_GAIN = 924**0.5
 """What a sixth difference makes of white noise."""
 
 
-def at_rail(witness: Witness, moment: Moment, received: Trace, marks: Marks) -> bool | None:
+def at_rail(witness: Witness, moment: Moment, received: Trace, past: Past) -> bool | None:
     """Whether the kink is where the reading goes dead flat or stops being so. None: too early to tell.
 
     The kernels catch this in lively signals. This is for those that move a few quanta a sample.
@@ -42,12 +42,12 @@ def at_rail(witness: Witness, moment: Moment, received: Trace, marks: Marks) -> 
     )
     if times[start] >= time - reach:
         if abrupt:
-            marks.rails[witness.channel] = float(values[start])
+            past.rail = float(values[start])
         return True if abrupt else None if ongoing and dwells[run] > 1 else False
     if ongoing or not lasting or dwells[run] < _FLAT * after.mean():
         return False
     # A signal that settles by itself arrives far more slowly than a failure drives it away.
-    if marks.rails.get(witness.channel) == values[start] or (abrupt and arrival <= _FLAT * after.mean()):
+    if past.rail == values[start] or (abrupt and arrival <= _FLAT * after.mean()):
         return True
     # A plant at rest still shows its sensor's noise; only a rail hides it.
     return _noisy(values[end : end + 12 * _FLAT], quantum) if len(values) - end >= 3 * _FLAT else None
@@ -60,11 +60,11 @@ def _noisy(values: Floats, quantum: float) -> bool:
     return bool(noise > max(0.6 * quantum, 1e-7 * np.abs(np.diff(values)).mean()))
 
 
-def in_hole(witness: Witness, moment: Moment, marks: Marks) -> bool:
+def in_hole(witness: Witness, moment: Moment, past: Past) -> bool:
     """Whether the jump may lie in a gap, where a step of the sensor's clock would look just like it."""
     window = witness.fit.window
     start, end = (window.reference + (moment.time + side * moment.spread) * NS for side in (-2, 2))
     return any(
         4 * (after - before) > window.block and before - window.block < end and start < after + window.block
-        for before, after in marks.holes.get(witness.channel, ())
+        for before, after in past.holes
     )

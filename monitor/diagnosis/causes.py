@@ -15,6 +15,8 @@ from monitor.network.reach import hops
 _NODE = 0.1
 _REPAIR = 20.0
 """A link that is down is far likelier to come back than a given other one is to fail."""
+_UNNOTICED = 0.05
+"""A link may have been down from the start. Only the size test can tell its return from a failure."""
 _LEAST_DOUBT = 0.05
 _INPUT_UNMEASURED, _INPUT_STILL, _INPUT_STEPPED = 1.0, 0.02, 100.0
 
@@ -70,6 +72,8 @@ class Causes:
         if share:
             working = 1.0 if link in self.shares else max(1 - suspicion, _LEAST_DOUBT)
             yield self._cause("failure", [Change(link, share, 0.0)], None, working)
+        if not damaged and self._scene.dynamics.matrices is not None:
+            yield self._cause("repair", [Change(link, 0.0, 1.0)], None, _UNNOTICED)
         if damaged:
             yield self._cause(
                 "repair", [Change(link, self.shares.get(link, 0.0), 1.0)], None, _REPAIR * damaged

@@ -2,8 +2,11 @@
 
 from __future__ import annotations
 
+from functools import cache
 from itertools import count
 from typing import NamedTuple
+
+from threadpoolctl import ThreadpoolController
 
 from monitor.detection.bank import Notice
 from monitor.detection.state import HOLE, JUMP, NEVER
@@ -12,6 +15,8 @@ from monitor.diagnosis.inquiry import Inquiry
 from monitor.diagnosis.marks import Mark
 from monitor.diagnosis.report import sensor_fault
 from monitor.diagnosis.scene import Scene
+
+_pools = cache(ThreadpoolController)
 
 
 class _Wait(NamedTuple):
@@ -48,7 +53,9 @@ class Docket:
             ready = [inquiry for inquiry, wait in self._open.items() if wait is None]
             if not ready:
                 break
-            events += self._look(min(ready, key=_precedence))
+            # The matrices are small: with more threads, a look takes several times as long.
+            with _pools().limit(limits=1, user_api="blas"):
+                events += self._look(min(ready, key=_precedence))
         waits = [wait for wait in self._open.values() if wait]
         bank.ring_at([wait[:2] for wait in waits], min((wait.deadline for wait in waits), default=NEVER))
         return events
@@ -57,15 +64,15 @@ class Docket:
         scene, channel = self._scene, notice.channel
         block = int(scene.bank.period[channel]) << notice.level
         if notice.kind == HOLE:
-            scene.marks.holes[channel].append((notice.start, notice.end))
+            scene.marks[channel].holes.append((notice.start, notice.end))
         elif notice.kind != JUMP:
             scene.marks.place(
                 next(self._numbers), {channel: Mark(notice.start, notice.start, 0, block, True)}
             )
-            scene.marks.rails[channel] = float(scene.bank.history(channel, notice.end).received(1).values[0])
+            scene.marks[channel].rail = float(scene.bank.history(channel, notice.end).received(1).values[0])
             node = scene.channels.nodes[channel]
             return sensor_fault(scene.ledger.new_id(), node, "stuck", notice.start, notice.time)
-        elif block and not scene.marks.account_for(channel, notice.start, notice.end, block, -1):
+        elif block and not scene.marks[channel].accounts_for(notice.start, notice.end, block, -1):
             self._open[Inquiry(scene, notice, next(self._numbers))] = None
         return None
 

@@ -14,9 +14,10 @@ from monitor.detection.fit import JumpFit
 from monitor.detection.habits import Habits, derivatives_at, habits
 from monitor.detection.history import History, Trace
 from monitor.detection.window import AFTER, BEFORE, FEWEST_BEFORE, Frame, cut_window
+from monitor.diagnosis.marks import Cover
 from monitor.diagnosis.scene import Scene
 from monitor.diagnosis.scoring import moment_of
-from monitor.diagnosis.witness import Cover, Moment, Witness
+from monitor.diagnosis.witness import Moment, Witness
 from monitor.network.reach import hops
 from monitor.samples import NS
 
@@ -94,7 +95,7 @@ class Hearing:
     def locate(self) -> Moment | None:
         """When the triggering channel jumped. None where it only shows the tail of an earlier event."""
         trigger, half, block = self._trigger, self._transition / 2, self.block / NS
-        settled = self._scene.marks.settled_until(trigger.channel, trigger.end, self._owner)
+        settled = self._scene.marks[trigger.channel].settled_until(trigger.end, self._owner)
         earliest = max(
             (trigger.start - self.reference) / NS - half, (settled - self.reference) / NS + 2 * block
         )
@@ -167,21 +168,10 @@ class Hearing:
         """The stretch around a moment that holds no other event, and the jump of any at that moment."""
         trace, block = history.level(height), history.period << height
         first, last = self._at(earliest) - block, self._at(latest) + block
-        start, end, known = -(2**62), 2**62, None
-        for mark in self._scene.marks.on(channel, self._owner, own=channel == self._trigger.channel):
-            if mark.start <= last and first <= mark.end + (mark.order - mark.order_in(block)) * block:
-                cover = Cover(mark.order if mark.settled else mark.order_in(block), mark.settled)
-                known = min(cover, known or cover)
-            elif mark.order < self._scene.far and mark.end < first:
-                start = max(start, mark.end + block)
-            elif mark.order < self._scene.far and mark.start < history.until:
-                end = min(end, mark.start - block)
-        times, values = trace.between(start, end)
-        measured = np.ones(len(times), dtype=bool)
-        for before, after in self._scene.marks.holes.get(channel, ()) if height else ():
-            if 2 * (after - before) > block:
-                measured &= (times + block // 2 <= before) | (times - block // 2 >= after)
-        return Trace(times[measured], values[measured]), known
+        past, own = self._scene.marks[channel], channel == self._trigger.channel
+        start, end, cover = past.around(first, last, block, self._scene.far, self._owner, own=own)
+        trace = trace.between(start, end)
+        return past.measured(trace, block) if height else trace, cover
 
     def inputs_reaching(self, node: int) -> dict[int, int]:
         """The measured inputs nearest upstream of a node, and the orders at which they show there."""
@@ -192,12 +182,9 @@ class Hearing:
         return {source: scene.order_at(count) for source, count in upstream.items() if source in scene.inputs}
 
     def _drives(self, node: int, since: int, stepped: Collection[int]) -> list[Drive]:
-        nearest = [item for item in self.inputs_reaching(node).items() if item[0] not in stepped][
-            :_MOST_DRIVES
-        ]
-        drives = [
-            Drive(self._history(self._scene.inputs[source]).covering(since), k) for source, k in nearest
-        ]
+        steady = [item for item in self.inputs_reaching(node).items() if item[0] not in stepped]
+        channels = [(self._scene.inputs[source], order) for source, order in steady[:_MOST_DRIVES]]
+        drives = [Drive(self._history(channel).covering(since), order) for channel, order in channels]
         return [drive for drive in drives if len(drive.trace.times)]
 
     def input_steps(self, node: int, moment: Moment) -> bool:

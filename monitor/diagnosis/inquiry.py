@@ -5,41 +5,46 @@ from __future__ import annotations
 import math
 from collections.abc import Collection
 
+import numpy as np
+
 from monitor.detection.bank import Notice
-from monitor.detection.threshold import DAY
+from monitor.detection.threshold import CONFIRMING, DAY
 from monitor.diagnosis.artefacts import at_rail, in_hole
 from monitor.diagnosis.causes import Cause, Causes
 from monitor.diagnosis.events import Event, Reason
 from monitor.diagnosis.footprint import footprint, mark_at
 from monitor.diagnosis.hearing import Hearing
+from monitor.diagnosis.judging import judge
 from monitor.diagnosis.marks import Mark
 from monitor.diagnosis.readings import Readings
 from monitor.diagnosis.report import report, sensor_fault, worth_reporting
 from monitor.diagnosis.scene import Scene
 from monitor.diagnosis.scoring import moment_of, score
 from monitor.diagnosis.sizes import Prediction
-from monitor.diagnosis.verdict import Verdict, Weighed, judge
+from monitor.diagnosis.verdict import Verdict, Weighed
 from monitor.diagnosis.witness import SEEN, Moment, Witness
 from monitor.network.reach import around, inquiry_hops
 from monitor.samples import NS
 
-_FIRST_SAMPLES = 4
-"""Samples to wait after a trigger: with fewer, a jump cannot be told from a spike."""
 _GROWTH = 2.5
 # Blocks after the event from which a clear answer stands, a doubtful one is reported, and all ends.
 _CONFIRMED, _PATIENT, _LAST = 14, 40, 128
 _SURE, _LIKELY = 0.95, 0.75
 _IMPLAUSIBLE = 20.0
+"""An order whose log evidence is this far below the best needs no causes."""
 _UNDER_COVER = 3.0
 """A jump under another event's needs this many times the evidence, as misfit of that one looks alike."""
-_BLINDING = 1e4
+_MISFIT = 0.003
+"""The share of that other jump's evidence that its misfit may lend to a sharper one."""
 _MOST_SENSORS = 32
 
 
 class Inquiry:
-    """Attributes:
-    due: The telemetry time of the next look, or None once the inquiry has ended.
-    channels: Those that a look may consult, and so waits for.
+    """One trigger, and the event that it may become.
+
+    Attributes:
+        due: The telemetry time of the next look, or None once the inquiry has ended.
+        channels: Those that a look may consult, and so waits for.
     """
 
     def __init__(self, scene: Scene, trigger: Notice, number: int) -> None:
@@ -47,9 +52,7 @@ class Inquiry:
         self._sensor = scene.node_of(trigger.channel)
         self._epoch = int(scene.bank.epoch[trigger.channel])
         self.hearing = Hearing(scene, trigger, number)
-        wait = (
-            _FIRST_SAMPLES * int(scene.bank.period[trigger.channel]) + 1.25 * scene.settings.transition * NS
-        )
+        wait = CONFIRMING * int(scene.bank.period[trigger.channel]) + 1.25 * scene.settings.transition * NS
         self.due: int | None = trigger.time + round(wait)
         radius = inquiry_hops(scene.max_order, scene.dynamics.relative_degree)
         self._near = around(scene.network, [self._sensor], radius)
@@ -68,7 +71,7 @@ class Inquiry:
         if scene.bank.epoch[trigger.channel] != self._epoch:
             return True
         window = trigger.start, trigger.end, self.hearing.block
-        return not self._marks and scene.marks.account_for(trigger.channel, *window, self._number)
+        return not self._marks and scene.marks[trigger.channel].accounts_for(*window, self._number)
 
     def end(self) -> None:
         self.due = None
@@ -85,7 +88,7 @@ class Inquiry:
                 return None
         elapsed = until - self.hearing.reference - self._moment.time * NS
         blocks = (elapsed - self._scene.settings.transition * NS / 2) / self.hearing.block
-        self.due = until + round(max((_GROWTH - 1) * elapsed, _FIRST_SAMPLES * self.hearing.block))
+        self.due = until + round(max((_GROWTH - 1) * elapsed, CONFIRMING * self.hearing.block))
         last = last or blocks >= _LAST or self.hearing.exhausted(self._moment)
         event, over = self._weigh(self._moment, math.inf if last else blocks, stirred)
         if event and worth_reporting(event, self._event):
@@ -104,15 +107,14 @@ class Inquiry:
         first = hearing.hear(self.trigger.channel, moment, stepped)
         strength = max(first.strength, first.glitch - first.fit.log_block) if first else 0.0
         if first and first.known is not None and not self._event:
-            strength, whole = strength / _UNDER_COVER, float(first.fit.evidence.max())
-            # Where the other event shows this clearly, a sharper jump would have tripped a shorter window.
-            blurred = whole > _BLINDING and self.trigger.level > 0
-            if blurred or (
-                strength < self._threshold() and blocks >= (_PATIENT if strength > 1 else _CONFIRMED)
-            ):
+            whole = float(first.fit.evidence.max())
+            # At level 0 a trigger is prompt, and its window too short for misfit to matter.
+            excess = strength - (_MISFIT * whole if self.trigger.level else 0.0)
+            if excess < _UNDER_COVER * self._threshold():
+                over = blocks >= (_PATIENT if strength > SEEN else _CONFIRMED)
                 echo = mark_at(scene, hearing, moment, min(first.known, scene.far - 1))
-                self._claim({first.channel: echo} if whole > self._threshold() and not blurred else {})
-                return None, True
+                self._claim({first.channel: echo} if over and whole > self._threshold() else {})
+                return None, over
         if first is None or strength < self._threshold():
             over = blocks >= (_CONFIRMED if strength < self._threshold() / 3 else _LAST)
             if not self._event:
@@ -123,7 +125,7 @@ class Inquiry:
         if self._causes is None or not self._event:
             self._causes = Causes(scene, self._sensor, self._near.keys() & scene.sensors.keys())
         heard = {self._sensor: self._hear(self._sensor, moment, stepped, first)}
-        means = sum(witness.means for witness in heard[self._sensor])
+        means = np.sum([witness.means for witness in heard[self._sensor]], axis=0)
         possible = [order for order in range(scene.far) if means[order] > max(means) - _IMPLAUSIBLE]
         causes = self._causes.of_orders(possible, stepped)
         moment = moment_of(first.fit.times, first.curves)
@@ -152,8 +154,8 @@ class Inquiry:
             if node != self._sensor
         )
         if (lone or verdict.finding == "unexplained") and not measured:
-            railed = at_rail(first, moment, self.hearing.received(first.channel), scene.marks)
-            if railed or in_hole(first, moment, scene.marks):
+            railed = at_rail(first, moment, self.hearing.received(first.channel), scene.marks[first.channel])
+            if railed or in_hole(first, moment, scene.marks[first.channel]):
                 ready = blocks >= _CONFIRMED
                 return self._fault("stuck", moment) if railed and (ready or self._event) else None, ready
             if railed is None and blocks < _LAST:

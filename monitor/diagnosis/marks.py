@@ -3,13 +3,20 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict, deque
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import NamedTuple
+
+import numpy as np
+
+from monitor.arrays import Ints
+from monitor.detection.history import Trace
 
 _KEPT = 32
 _COARSER = 4
 """Windows this much longer than those that found an event have nothing to add to it."""
+_ALWAYS = 2**62
 
 
 class Mark(NamedTuple):
@@ -30,44 +37,87 @@ class Mark(NamedTuple):
         return max(self.order - int(block / self.sharp_block), 0)
 
 
+class Cover(NamedTuple):
+    """The jump that another event leaves in a channel at the instant in question."""
+
+    order: int
+    settled: bool
+
+
+@dataclass
+class Past:
+    """One channel's marks, by the number of the inquiry that made each."""
+
+    epoch: int
+    marks: dict[int, Mark] = field(default_factory=dict)
+    holes: deque[tuple[int, int]] = field(default_factory=lambda: deque(maxlen=_KEPT))
+    """The latest long gaps in its good samples."""
+    rail: float | None = None
+    """The value at which it last went flat."""
+
+    def others(self, owner: int) -> list[Mark]:
+        return [mark for number, mark in self.marks.items() if number != owner]
+
+    def settled_until(self, now: int, owner: int) -> int:
+        """The end of the latest settled event."""
+        return max((m.end for m in self.others(owner) if m.settled and m.start <= now), default=-_ALWAYS)
+
+    def accounts_for(self, start: int, end: int, block: int, owner: int) -> bool:
+        """Whether a known event is enough to explain a trigger in this window."""
+        return any(
+            mark.start <= end and start <= mark.end and (mark.settled or block > _COARSER * mark.block)
+            for mark in self.others(owner)
+        )
+
+    def around(
+        self, first: int, last: int, block: int, far: int, owner: int, *, own: bool
+    ) -> tuple[int, int, Cover | None]:
+        """The stretch around an instant that holds no other event below order `far`, and any at that instant.
+
+        On its `own` channel, an inquiry keeps the instant that it has claimed against later ones.
+        """
+        start, end, covers = -_ALWAYS, _ALWAYS, []
+        claim = self.marks.get(owner) if own else None
+        for mark in self.others(owner):
+            if claim and mark.start <= claim.end + mark.block and claim.start <= mark.end + mark.block:
+                continue
+            if mark.start <= last and first <= mark.end + (mark.order - mark.order_in(block)) * block:
+                covers.append(Cover(mark.order if mark.settled else mark.order_in(block), mark.settled))
+            elif mark.order < far and mark.end < first:
+                start = max(start, mark.end + block)
+            elif mark.order < far:
+                end = min(end, mark.start - block)
+        return start, end, min(covers, default=None)
+
+    def measured(self, trace: Trace, block: int) -> Trace:
+        """The block means that were not mostly filled in across a gap."""
+        kept = np.ones(len(trace.times), dtype=bool)
+        for before, after in self.holes:
+            if 2 * (after - before) > block:
+                kept &= (trace.times + block // 2 <= before) | (trace.times - block // 2 >= after)
+        return Trace(trace.times[kept], trace.values[kept])
+
+
 class Marks:
-    def __init__(self) -> None:
-        self._marks: defaultdict[int, dict[int, Mark]] = defaultdict(dict)
-        self.holes: defaultdict[int, deque[tuple[int, int]]] = defaultdict(lambda: deque(maxlen=_KEPT))
-        """The latest long gaps in each channel's good samples."""
-        self.rails: dict[int, float] = {}
-        """The value at which a channel last went flat."""
+    """The `Past` of each channel. It is forgotten when the channel's `epochs` entry shows a restart."""
+
+    def __init__(self, epochs: Ints) -> None:
+        self._epochs = epochs
+        self._pasts: dict[int, Past] = {}
+
+    def __getitem__(self, channel: int) -> Past:
+        epoch = int(self._epochs[channel])
+        if channel not in self._pasts or self._pasts[channel].epoch != epoch:
+            self._pasts[channel] = Past(epoch)
+        return self._pasts[channel]
 
     def place(self, owner: int, marks: Mapping[int, Mark]) -> None:
         for channel, mark in marks.items():
-            kept = self._marks[channel]
+            kept = self[channel].marks
             kept[owner] = mark
             if len(kept) > _KEPT:
                 del kept[next(iter(kept))]
 
-    def lift(self, owner: int, marks: Mapping[int, Mark]) -> None:
-        for channel in marks:
-            self._marks[channel].pop(owner, None)
-
-    def on(self, channel: int, besides: int, *, own: bool = False) -> list[Mark]:
-        """The marks of other inquiries. On its `own` channel, an inquiry keeps the instant that it has claimed."""
-        marks = self._marks.get(channel, {})
-        claim = marks.get(besides) if own else None
-        return [
-            mark
-            for owner, mark in marks.items()
-            if owner != besides
-            and not (claim and mark.start <= claim.end + mark.block and claim.start <= mark.end + mark.block)
-        ]
-
-    def settled_until(self, channel: int, now: int, besides: int) -> int:
-        """The end of the channel's latest settled event."""
-        ends = (mark.end for mark in self.on(channel, besides) if mark.settled and mark.start <= now)
-        return max(ends, default=-(2**62))
-
-    def account_for(self, channel: int, start: int, end: int, block: int, besides: int) -> bool:
-        """Whether a known event is enough to explain a trigger in this window."""
-        return any(
-            mark.start <= end and start <= mark.end and (mark.settled or block > _COARSER * mark.block)
-            for mark in self.on(channel, besides)
-        )
+    def lift(self, owner: int, channels: Iterable[int]) -> None:
+        for channel in channels:
+            self[channel].marks.pop(owner, None)

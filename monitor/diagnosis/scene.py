@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -31,7 +31,10 @@ class Scene:
     settings: DetectorSettings
     bank: Bank
     ledger: Ledger
-    marks: Marks = field(default_factory=Marks)
+
+    @cached_property
+    def marks(self) -> Marks:
+        return Marks(self.bank.epoch)
 
     @cached_property
     def sensors(self) -> dict[int, range]:

@@ -99,7 +99,7 @@ def _together(outputs: Sequence[Floats]) -> Floats:
         moved = curves + np.log1p(-_OUTPUT_UNMOVED)
         unmoved = np.concatenate([higher[..., 1:], higher[..., -1:]], axis=-1) + np.log(_OUTPUT_UNMOVED)
         some, none = np.logaddexp(some + np.logaddexp(moved, unmoved), none + moved), none + unmoved
-    return some - np.log1p(-(_OUTPUT_UNMOVED ** len(outputs)))
+    return some - float(np.log1p(-(_OUTPUT_UNMOVED ** len(outputs))))
 
 
 def moment_of(times: Floats, curves: Floats) -> Moment:

@@ -33,7 +33,7 @@ def check_signs(
                 smaller, larger = sorted((leading(readings.size(w, order)) for w in pair), key=clarity)
                 factor += log_ratio_factor(smaller, Estimate(-larger.value, larger.error), _ALIKE)
     if cause.kind == "repair":
-        for alarm in suspects[link]:
+        for alarm in suspects.get(link, ()):
             if repeat := _as_at_failure(scene, readings, cause, alarm):
                 return repeat._replace(log_factor=factor + repeat.log_factor)
     return Prediction(factor)

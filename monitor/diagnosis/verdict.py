@@ -1,29 +1,20 @@
-"""From the scores of all causes to one answer, no narrower than the evidence allows."""
+"""An answer that is no narrower than the evidence allows."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Hashable
+from collections.abc import Hashable
 from typing import Literal, NamedTuple
 
-import numpy as np
-
-from monitor.diagnosis.causes import Cause, Causes
-from monitor.diagnosis.readings import Readings
-from monitor.diagnosis.scene import Scene
-from monitor.diagnosis.scoring import Scores
-from monitor.diagnosis.siblings import Siblings
-from monitor.diagnosis.signs import check_signs
-from monitor.diagnosis.sizes import Prediction, check_size
+from monitor.diagnosis.causes import Cause
+from monitor.diagnosis.sizes import Prediction
 
 COVERAGE = 0.95
 """The candidates are the fewest links that hold this much of the probability."""
+POSSIBLE = 0.05
 _STANDS = 0.9
 """Candidates that were reported stand while they hold this much, so that an alarm does not flap."""
-_WORTH_TESTING = 1e-7
 _WHOLE_NODE = 0.9
-_POSSIBLE = 0.05
-_DOUBTED = 0.2
 
 Finding = Literal["failure", "repair", "disturbance", "glitch", "distant", "unexplained"]
 
@@ -49,81 +40,8 @@ class Verdict(NamedTuple):
     """A link had the right orders, and its size ruled it out."""
 
 
-def judge(
-    scene: Scene,
-    source: Causes,
-    causes: list[Cause],
-    scores: Scores,
-    readings: Readings,
-    stepped: Collection[int],
-    named: set[int],
-) -> Verdict:
-    """`stepped` inputs moved just then, and the `named` links were the candidates of the last report."""
-    z = scene.max_order
-    best = scores.causes.max(initial=-np.inf)
-    plausible = scores.causes > best + np.log(_WORTH_TESTING)
-    kept = [cause for cause, keep in zip(causes, plausible, strict=True) if keep]
-    predictions = [_predict(scene, source, cause, readings) for cause in kept]
-    logs = scores.causes[plausible] + [prediction.log_factor for prediction in predictions]
-
-    if len({frozenset(cause.orders.items()) for cause in kept}) > 1:
-        siblings = Siblings(scene, readings, source.down)
-        logs += [siblings.log_factor(cause) for cause in kept]
-
-    # Where nothing could tell an input step from a link, the link is reported, and the event says so.
-    untested = {
-        cause.column(z)
-        for cause, prediction in zip(kept, predictions, strict=True)
-        if len(cause.changes) == 1 and not prediction.tested
-    }
-    twins = [c.kind == "disturbance" and c.node not in stepped and c.column(z) in untested for c in kept]
-    hidden = logs[np.array(twins, dtype=bool)]
-    logs = np.r_[np.where(twins, -np.inf, logs), scores.glitch, scores.distant, scores.unexplained]
-    total = np.logaddexp.reduce(logs)
-    *odds, glitch, distant, unexplained = np.exp(logs - total).tolist()
-    weighed = sorted(map(Weighed, kept, odds, predictions), key=lambda one: -one.probability)
-
-    findings: dict[Finding, float] = defaultdict(
-        float, glitch=glitch, distant=distant, unexplained=unexplained
-    )
-    for cause, probability, _ in weighed:
-        findings[cause.kind if cause.column(z) else "distant"] += probability
-    finding = max(findings, key=findings.__getitem__)
-    # Where a link's other end is out of sight, the doubt goes to the link: a missed failure is worse.
-    doubted = sum(
-        probability
-        for cause, probability, prediction in weighed
-        if cause.kind == "failure" and not prediction.tested and not readings.heard.keys() >= set(cause.heads)
-    )
-    if finding == "disturbance" and not stepped and doubted > _DOUBTED * findings[finding]:
-        finding = "failure"
-    mine = [one for one in weighed if one.cause.kind == finding and one.probability]
-    if not mine:
-        return Verdict(finding, findings[finding])
-    if finding == "disturbance":
-        top = next(one for one in mine if one.cause.column(z))
-        column = top.cause.column(z)
-        sized_out = any(one.prediction.tested and one.cause.column(z) == column for one in weighed)
-        settled = top.probability > COVERAGE
-        return Verdict(finding, findings[finding], (top,), (), top.cause.node, settled, sized_out=sized_out)
-    stepping = findings["disturbance"] + float(np.exp(np.minimum(hidden - total, 0.0)).sum())
-    verdict = _name_links(mine, findings[finding], z, named)._replace(
-        input_step_possible=stepping > _POSSIBLE
-    )
-    return verdict._replace(
-        confidence=max(verdict.confidence, min(verdict.confidence + findings["disturbance"], 0.5))
-    )
-
-
-def _predict(scene: Scene, source: Causes, cause: Cause, readings: Readings) -> Prediction:
-    if scene.dynamics.matrices is not None:
-        prediction = check_size(scene, readings, cause, source)
-        if prediction.tested or prediction.log_factor:
-            return prediction
-    return check_signs(scene, readings, cause, source.suspects)
-
-
-def _name_links(weighed: list[Weighed], confidence: float, max_order: int, named: set[int]) -> Verdict:
+def name_links(weighed: list[Weighed], confidence: float, max_order: int, named: set[int]) -> Verdict:
+    """`weighed` are of one kind, likeliest first. The `named` links were in the last report."""
     top, mass = weighed[0], sum(one.probability for one in weighed)
     if top.cause.node is not None and top.probability > _WHOLE_NODE * mass:
         links = tuple((link, top.probability) for link in sorted(change.link for change in top.cause.changes))
@@ -150,7 +68,7 @@ def _name_links(weighed: list[Weighed], confidence: float, max_order: int, named
     for group in sorted(groups.values(), key=lambda group: -sum(one.probability for one in group)):
         members = sorted({link_of(one.cause) for one in group})
         odds += [(link, sum(one.probability for one in group) / len(members)) for link in members]
-        chosen += [one for one in group if one.cause.node is None or one.probability > _POSSIBLE] or group
+        chosen += [one for one in group if one.cause.node is None or one.probability > POSSIBLE] or group
         count += 1
         enough = _STANDS if {link for link, _ in odds} == named else COVERAGE
         if sum(probability for _, probability in odds) >= enough * mass:

@@ -10,16 +10,12 @@ from monitor.arrays import Floats
 from monitor.detection.curves import log_masses, log_sum
 from monitor.detection.fit import JumpFit
 from monitor.detection.habits import Habits
+from monitor.diagnosis.marks import Cover
 
 _DOUBT = 1.5
+"""Log evidence by which the prior may be off, for each order and each time constant in the window."""
 SEEN = 10.0
 """The log Bayes factor from which a channel counts as having seen a jump."""
-
-
-class Cover(NamedTuple):
-    order: int
-    settled: bool
-    """The channel is known to hold nothing sharper."""
 
 
 class Witness:

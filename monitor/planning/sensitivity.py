@@ -16,7 +16,7 @@ from scipy.special import gammainc
 from monitor.arrays import Floats, Ints
 from monitor.detection.filters import WINDOW, jump_filters
 from monitor.detection.state import LOOKAHEAD
-from monitor.detection.threshold import BLOCKS, quiet_seconds, squared_threshold
+from monitor.detection.threshold import BLOCKS, CONFIRMING, quiet_seconds, squared_threshold
 from monitor.network.dynamics import Dynamics
 from monitor.network.graph import Network
 from monitor.network.survey import Survey, survey
@@ -27,8 +27,6 @@ MARGIN = 2.0
 """An order is bearable where its median jump is this many times the smallest that can be seen."""
 
 _SAMPLED_NODES = 200
-_CONFIRMING = 4
-"""Samples that the engine waits after a filter has spoken up, to tell a jump from a spike."""
 _LAGS = np.arange(WINDOW) + 0.5
 """Blocks from the failure to the end of a window. On average a failure falls in mid-block."""
 
@@ -126,7 +124,7 @@ class _Detector:
         limits = threshold * self._conditions.scales(sensor, self._filters, levels)
         with np.errstate(divide="ignore", over="ignore"):
             least = 1 / (self._responses(period) / limits[:, None, :]).max(axis=-1)
-        times = period * (np.outer(2.0 ** np.arange(levels), _LAGS).ravel() + LOOKAHEAD + _CONFIRMING)
+        times = period * (np.outer(2.0 ** np.arange(levels), _LAGS).ravel() + LOOKAHEAD + CONFIRMING)
         times += self._settings.transition
         in_turn = np.argsort(times)
         return times[in_turn], np.minimum.accumulate(least.reshape(len(least), -1)[:, in_turn], axis=1)

@@ -15,7 +15,7 @@ from monitor.diagnosis.wording import describe
 from monitor.plotting.canvas import BLUE, FAINT, INK, RED, figure_in
 from monitor.plotting.curve import fitted_curve
 from monitor.samples import NS, Channels, Samples
-from monitor.service.logs import printable
+from monitor.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

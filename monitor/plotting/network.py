@@ -12,7 +12,7 @@ from monitor.arrays import Floats
 from monitor.network.graph import Network
 from monitor.network.layout import positions
 from monitor.plotting.canvas import BLUE, FAINT, INK, RED, figure_in
-from monitor.service.logs import printable
+from monitor.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

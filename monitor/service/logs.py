@@ -9,6 +9,8 @@ import sys
 import time
 from datetime import UTC, datetime
 
+from monitor.text import printable
+
 _PRIORITIES = {logging.CRITICAL: 2, logging.ERROR: 3, logging.WARNING: 4, logging.INFO: 6}
 _LONGEST_MESSAGE = 1_000
 
@@ -58,11 +60,6 @@ def set_up_logging(*, as_json: bool) -> None:
     # paho's complaints repeat, without their cause, what the subscriber reports.
     logging.getLogger("mqtt").setLevel(logging.CRITICAL)
     logging.captureWarnings(True)
-
-
-def printable(text: str) -> str:
-    """Text with its control characters spelled out, so that it cannot forge a line or steer a terminal."""
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def _is_journal() -> bool:

@@ -17,7 +17,8 @@ SEEN = (Evidence("b", "b", 1, -0.5, 0.012, 0.2, -0.51, 0.02),)
         ),
         (
             {"kind": "link_failure", "candidates": TWO, "input_step_possible": True},
-            "one of the links a→b (0.60) and c→b (0.40) failed; a step in an unmeasured input would look the same",
+            "one of the links a→b (0.60) and c→b (0.40) failed;"
+            " a step in an unmeasured input would look the same",
         ),
         (
             {"kind": "link_failure", "candidates": ONE, "share_lost": 0.4},

@@ -90,7 +90,8 @@ def test_a_new_engine_goes_on_from_the_open_alarms(seed):
     assert (event.kind, event.id, event.closes) == ("link_restored", alarm.id + 1, (alarm.id,))
 
 
-def test_a_cleared_link_can_fail_again(seed):
+@pytest.mark.parametrize("later", [3600, 0], ids=["an hour later", "on a clock that was reset"])
+def test_a_cleared_link_can_fail_again(seed, later):
     trial = Trial(ring(6), range(6), seed)
     trial.fail(15, (1, 2))
     engine = trial.engine()
@@ -98,5 +99,5 @@ def test_a_cleared_link_can_fail_again(seed):
     assert engine.clear(alarm.id)
     assert not engine.clear(alarm.id)
     samples = trial.samples()
-    again = run(engine, samples._replace(time_ns=samples.time_ns + 3600 * 10**9))
+    again = run(engine, samples._replace(time_ns=samples.time_ns + later * 10**9))
     assert again.about_links.gist == [("link_failure", "1-2")], again

@@ -9,21 +9,22 @@ from monitor.simulation.sensing import to_samples
 from tests.engine.trials import ROTOR, VEHICLE, Trial, grid, ring, run, seconds, stamps, weighted
 from tests.network.examples import RING
 
+COLUMNS = [
+    (("5", "1"), {"2": 2, "3": 3}),
+    (("1", "2"), {"2": 1, "3": 2}),
+    (("2", "3"), {"3": 1}),
+    (("4", "5"), {"2": 3, "3": 4}),
+    (("3", "4"), {"2": 4}),
+]
 
-@pytest.mark.parametrize("estimator", ["polynomial", "difference"])
+
+# A fourth difference drowns in the signal's own fifth derivative, so that estimator lacks the last.
 @pytest.mark.parametrize(
-    ("link", "orders"),
-    [
-        (("5", "1"), {"2": 2, "3": 3}),
-        (("1", "2"), {"2": 1, "3": 2}),
-        (("2", "3"), {"3": 1}),
-        (("3", "4"), {"2": 4}),
-        (("4", "5"), {"2": 3, "3": 4}),
-    ],
+    ("link", "orders", "estimator"),
+    [(*column, "polynomial") for column in COLUMNS] + [(*column, "difference") for column in COLUMNS[:-1]],
 )
 def test_the_papers_ring_shows_its_column_of_d(link, orders, estimator):
-    # A fourth difference drowns in the signal's own fifth derivative, unless the link carries much.
-    time = 2.0037 if estimator == "difference" else 5.0037
+    time = 5.0037
     integrator, times = Dynamics.from_matrices([[0]], [[1]], [[1]]), np.arange(800) / 100
     start = np.arange(1.0, 6.0)[:, None]
     plant = Plant(RING, integrator, [Change.fail(time, *link)], frequencies=(), start=start)

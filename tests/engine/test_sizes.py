@@ -72,7 +72,7 @@ def test_a_measured_input_of_unknown_gain_accounts_for_its_step(seed, node, gain
 
 def test_a_failure_is_found_while_a_measured_input_never_rests(seed):
     trial = Trial(ring(6), range(6), seed, inputs=[3], duration=40)
-    moves = trial.random.normal(0, 0.15, 200)
+    moves = trial.random.choice([-0.15, 0.15], 200)
     trial.changes = [Change.step(0.2 * n + 0.005, "3", move) for n, move in enumerate(moves)]
     trial.fail(25, (2, 3))
     events = trial.events().about_links
@@ -113,6 +113,13 @@ def test_a_node_failure_is_one_event(seed, directed, sizes):
     (event,) = events = trial.events()
     assert events.gist == [("node_failure", "1")], events
     assert sorted((int(link.tail), int(link.head)) for link in event.failed) == out
+
+
+def test_a_link_that_was_down_from_the_start_comes_back(seed):
+    trial = Trial(weighted(FAN), range(5), seed, sizes=True, noise=1e-5, changes=[Change.fail(0, "1", "3")])
+    trial.restore(15, (1, 3))
+    events = trial.events()
+    assert events.gist == [("link_restored", "1-3")], events
 
 
 def test_evidence_is_within_its_stated_uncertainty():
