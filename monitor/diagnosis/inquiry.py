@@ -32,8 +32,8 @@ _CONFIRMED, _PATIENT, _LAST = 14, 40, 128
 _SURE, _LIKELY = 0.95, 0.75
 _IMPLAUSIBLE = 20.0
 """An order whose log evidence is this far below the best needs no causes."""
-_UNDER_COVER = 3.0
-"""A jump under another event's needs this many times the evidence, as misfit of that one looks alike."""
+_UNDER_COVER = 2.0
+"""A jump one order sharper than another event's needs so many thresholds more, as misfit looks alike."""
 _MISFIT = 0.003
 """The share of that other jump's evidence that its misfit may lend to a sharper one."""
 _MOST_SENSORS = 32
@@ -110,7 +110,8 @@ class Inquiry:
             whole = float(first.fit.evidence.max())
             # At level 0 a trigger is prompt, and its window too short for misfit to matter.
             excess = strength - (_MISFIT * whole if self.trigger.level else 0.0)
-            if excess < _UNDER_COVER * self._threshold():
+            sharper = max(first.known - first.order, 1)
+            if excess < (1 + _UNDER_COVER / sharper**2) * self._threshold():
                 over = blocks >= (_PATIENT if strength > SEEN else _CONFIRMED)
                 echo = mark_at(scene, hearing, moment, min(first.known, scene.far - 1))
                 self._claim({first.channel: echo} if over and whole > self._threshold() else {})

@@ -45,7 +45,8 @@ class Witness:
         self.glitch = fit.glitch.evidence
         if cover:
             first = min(cover.order, far)
-            self.curves -= max(float(self.curves[:, first:].max()), 0.0)
+            expected = self.curves[:, first:] if cover.order <= far else evidence[:, cover.order :]
+            self.curves -= float(expected.max(initial=0.0))
             if cover.settled:
                 self.curves[:] = -2 * SEEN
             self.curves[:, first:] = 0.0
