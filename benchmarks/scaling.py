@@ -8,13 +8,13 @@ import tempfile
 import time
 from collections import defaultdict
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from benchmarks import rig
-from monitor import Config, load_config
+from monitor import Config, Event, load_config
 from monitor.arrays import Floats
+from monitor.diagnosis.inquiry import Inquiry
 from monitor.simulation.plant import Change, Plant
 from monitor.telemetry.decoder import Decoder
 
@@ -39,6 +39,7 @@ class _Stream:
         self._engine, self._decoder = config.engine(), Decoder(config.sources, config.channels)
         self._nodes, self._run, self._row = len(config.channels), run, 300
         self._engine.feed(rig.as_samples(rig.healthy(self._nodes, self._row)))
+        self.turn()  # A topic's first message also works out its route.
 
     def turn(self) -> Floats:
         """Nanoseconds a sample: for decoding and the engine, and for the engine alone."""
@@ -58,18 +59,22 @@ class _Stream:
 
 
 def _diagnosis(config: Config, sound: Floats, failing: Floats) -> float:
-    """Milliseconds outside the streaming kernels, for all looks at one failure."""
-    engine, spent = config.engine(), 0.0
-    advance = engine._docket.advance
+    """Milliseconds for all looks set off at the sensors that can see the failure.
 
-    def timed(*arguments: Any, **keywords: Any) -> Any:
+    Noise sets off a look now and then elsewhere, which is part of the cost of a sample.
+    """
+    engine, spent, head = config.engine(), 0.0, int(FAILED[1])
+    look = engine._docket._look
+
+    def timed(inquiry: Inquiry) -> list[Event]:
         nonlocal spent
-        spent -= time.process_time()
-        events = advance(*arguments, **keywords)
-        spent += time.process_time()
+        began = time.process_time()
+        events = look(inquiry)
+        if head <= inquiry.trigger.channel < head + rig.ORDER:
+            spent += time.process_time() - began
         return events
 
-    engine._docket.advance = timed  # type: ignore[method-assign]
+    engine._docket._look = timed  # type: ignore[method-assign]
     for row in range(0, EVENT_ROWS, 100):
         rows = slice(row, row + 100)
         values = np.hstack([failing[rows], np.tile(sound[rows], len(config.channels) // SIZES[0] - 1)])
@@ -85,7 +90,7 @@ def main() -> None:
     for run in (1, 100):
         streams = {nodes: _Stream(config, run) for nodes, config in configs.items()}
         # The sizes take turns, so that a busy machine slows all alike.
-        turns = np.median([[stream.turn() for stream in streams.values()] for _ in range(TURNS)], axis=0)
+        turns = np.mean([[stream.turn() for stream in streams.values()] for _ in range(TURNS)], axis=0)
         for nodes, (whole, engine) in zip(SIZES, turns, strict=True):
             costs[f"Decoding and engine, {run} a message, ns a sample"][nodes] = whole
             costs[f"Engine alone, {run} a message, ns a sample"][nodes] = engine

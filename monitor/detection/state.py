@@ -102,7 +102,7 @@ class Memory(NamedTuple):
 
 
 def history_length(channels: int) -> int:
-    """Raw samples kept a channel: generous for a small network, and about 50 kB in all for a large one."""
+    """Raw samples kept a channel: generous for a small network, and about 60 kB in all for a large one."""
     return int(2 ** np.clip(22 - np.ceil(np.log2(max(channels, 1))), 10, 14))
 
 

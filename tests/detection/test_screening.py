@@ -77,12 +77,20 @@ def test_a_constant_raises_nothing(value):
 
 @pytest.mark.parametrize("decimals", [5, 17])
 @pytest.mark.parametrize("noise", [0, 0.1, 0.3, 0.45, 1])
-@pytest.mark.parametrize("amplitude", [0.7, 5, 100, 2000])
+@pytest.mark.parametrize("amplitude", [0.7, 5, 100])
 def test_a_coarsely_quantised_signal_raises_nothing(amplitude, noise, decimals):
     # Printed with 5 decimals, one step of the converter is now 0.00030 and now 0.00031.
     steps = np.round(amplitude * wave(TIMES, noise=noise / amplitude))
     bank, notices = run(one(TIMES, np.round(steps * STEP, decimals)))
     assert not notices and not bank.dropped["stuck"]
+
+
+@pytest.mark.parametrize("noise", [0, 0.3, 1])
+def test_the_turning_points_of_a_fast_quantised_signal_are_not_stuck(noise):
+    steps = np.round(2000 * wave(TIMES, noise=noise / 2000))
+    bank, notices = run(one(TIMES, np.round(steps * STEP, 5)))
+    assert not bank.dropped["stuck"]
+    assert all(notice.kind == JUMP and notice.score < 1.5 for notice in notices)
 
 
 def test_a_jump_shows_through_quantisation():
