@@ -35,15 +35,15 @@ def at_rail(witness: Witness, moment: Moment, received: Trace, past: Past) -> bo
     start, end, ongoing = edges[run], edges[run + 1], run == len(dwells) - 1
     before, after = dwells[max(run - _BESIDE, 1) : run], dwells[run + 1 : run + 1 + _BESIDE]
     arrival = before.mean() if len(before) else np.inf
+    # In exact data, flat means flat.
+    real = quantum or _noisy(values[:start][-3 * _FLAT :], 0.0)
     # Noise repeats a reading now and then, but not for long.
     lasting = dwells[run] >= 2 * _FLAT and times[end - 1] - times[start] >= window.block
-    abrupt = (
-        lasting and dwells[run] >= _FLAT * arrival and (quantum or _noisy(values[:start][-3 * _FLAT :], 0.0))
-    )
+    abrupt = real and lasting and dwells[run] >= _FLAT * arrival
     if times[start] >= time - reach:
         if abrupt:
             past.rail = float(values[start])
-        return True if abrupt else None if ongoing and dwells[run] > 1 else False
+        return True if abrupt else None if real and ongoing and dwells[run] > 1 else False
     if ongoing or not lasting or dwells[run] < _FLAT * after.mean():
         return False
     # A signal that settles by itself arrives far more slowly than a failure drives it away.

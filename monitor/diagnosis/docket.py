@@ -72,7 +72,7 @@ class Docket:
             scene.marks[channel].rail = float(scene.bank.history(channel, notice.end).received(1).values[0])
             node = scene.channels.nodes[channel]
             return sensor_fault(scene.ledger.new_id(), node, "stuck", notice.start, notice.time)
-        elif block and not scene.marks[channel].accounts_for(notice.start, notice.end, block, -1):
+        elif block and not scene.marks[channel].accounts_for(notice.start, notice.end, block, scene.far, -1):
             self._open[Inquiry(scene, notice, next(self._numbers))] = None
         return None
 

@@ -15,6 +15,8 @@ from monitor.samples import NS
 
 _ECHO_HOPS = 3
 """Hops past the modelled ones at which clean data may still show an event."""
+_THIN_HOPS, _THIN_NODES = 12, 64
+"""Where it spreads over few nodes, as along a chain, it fades slowly and shows much further."""
 
 
 def mark_at(scene: Scene, hearing: Hearing, moment: Moment, order: int) -> Mark:
@@ -32,7 +34,10 @@ def footprint(
     marks: dict[int, Mark] = {}
 
     def spread(heads: Iterable[int], least: int) -> None:
-        for node, count in hops(scene.network, sorted(heads), scene.reach + _ECHO_HOPS).items():
+        starts = sorted(heads)
+        reached = hops(scene.network, starts, scene.reach + _ECHO_HOPS)
+        reached |= hops(scene.network, starts, scene.reach + _THIN_HOPS, enough=_THIN_NODES)
+        for node, count in reached.items():
             order = max(scene.order_at(count), least)
             seen = any(witness.saw(min(order, scene.far)) for witness in readings.heard.get(node, ()))
             mark = own._replace(order=order, settled=seen or not (count or least))

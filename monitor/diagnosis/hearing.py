@@ -31,7 +31,7 @@ _EDGE = 2
 """A jump found within so many blocks of the start of a search is the tail of an earlier one."""
 _FINER_TRIES = 4
 _MOST_DRIVES = 2
-_AMPLE, _OVERWHELMING = 100.0, 1e4
+AMPLE, _OVERWHELMING = 100.0, 1e4
 """Evidence past which a longer window adds nothing to a jump's order, and nothing to its size."""
 _RECEIVED = 4096
 _RESPONSE_BLOCKS = 6
@@ -109,7 +109,7 @@ class Hearing:
         """A channel's fit around a moment. Measured inputs are allowed for, bar the `stepped` ones."""
         kept = self._kept.get(channel) if stepped is not None else None
         sized = channel == self._trigger.channel and self._scene.dynamics.matrices is not None
-        enough = _OVERWHELMING if sized else _AMPLE
+        enough = _OVERWHELMING if sized else AMPLE
         if kept and kept.weight > enough and kept.fit.points_after(moment.time) >= 2 * AFTER // 3:
             return kept
         slack = _SKEW * max(self.block, int(self._scene.bank.period[channel])) / NS

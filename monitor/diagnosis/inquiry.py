@@ -13,7 +13,7 @@ from monitor.diagnosis.artefacts import at_rail, in_hole
 from monitor.diagnosis.causes import Cause, Causes
 from monitor.diagnosis.events import Event, Reason
 from monitor.diagnosis.footprint import footprint, mark_at
-from monitor.diagnosis.hearing import Hearing
+from monitor.diagnosis.hearing import AMPLE, Hearing
 from monitor.diagnosis.judging import judge
 from monitor.diagnosis.marks import Mark
 from monitor.diagnosis.readings import Readings
@@ -71,7 +71,7 @@ class Inquiry:
         if scene.bank.epoch[trigger.channel] != self._epoch:
             return True
         window = trigger.start, trigger.end, self.hearing.block
-        return not self._marks and scene.marks[trigger.channel].accounts_for(*window, self._number)
+        return not self._marks and scene.marks[trigger.channel].accounts_for(*window, scene.far, self._number)
 
     def end(self) -> None:
         self.due = None
@@ -95,6 +95,8 @@ class Inquiry:
             event = self._event = self._scene.ledger.record(event)
         else:
             event = None
+        if self._event:
+            self._claim({channel: mark._replace(reported=True) for channel, mark in self._marks.items()})
         if over or last:
             self.end()
         return event
@@ -147,6 +149,8 @@ class Inquiry:
         # Between links of one column only sizes can decide, and those are as good as they get.
         sized = blocks >= _PATIENT and len({one.cause.column(scene.max_order) for one in verdict.causes}) == 1
         over = blocks >= _CONFIRMED and (verdict.settled or sized) and verdict.confidence > _SURE
+        # In longer windows, a far event would look ever nearer.
+        over |= blocks >= _CONFIRMED and verdict.finding == "distant" and first.weight > AMPLE
         lone = verdict.causes and not any(
             witness.saw(one.cause.orders.get(node, scene.far))
             for one in verdict.causes

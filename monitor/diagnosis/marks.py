@@ -16,6 +16,8 @@ from monitor.detection.history import Trace
 _KEPT = 32
 _COARSER = 4
 """Windows this much longer than those that found an event have nothing to add to it."""
+_LAG = 6
+"""Sharp blocks in half a time constant, which is about what each further order delays a jump by."""
 _ALWAYS = 2**62
 
 
@@ -31,10 +33,18 @@ class Mark(NamedTuple):
     """The channel has shown all it will, so no sharper jump can hide under this one."""
     sharp_block: float = math.inf
     """The longest block that resolves the event's transient."""
+    reported: bool = False
 
     def order_in(self, block: int) -> int:
         """Blocks too long for the transient see it as a sharper jump, and a later one."""
         return max(self.order - int(block / self.sharp_block), 0)
+
+    def lateness(self, block: int, far: int) -> float:
+        """How long after its end the event may seem to come. A far one rises too gently to be dated."""
+        unmodelled = max(self.order - far + 1, 0) if self.sharp_block < math.inf else 0
+        return (self.order - self.order_in(block)) * block + (
+            unmodelled and unmodelled * _LAG * self.sharp_block
+        )
 
 
 class Cover(NamedTuple):
@@ -62,11 +72,12 @@ class Past:
         """The end of the latest settled event."""
         return max((m.end for m in self.others(owner) if m.settled and m.start <= now), default=-_ALWAYS)
 
-    def accounts_for(self, start: int, end: int, block: int, owner: int) -> bool:
+    def accounts_for(self, start: int, end: int, block: int, far: int, owner: int) -> bool:
         """Whether a known event is enough to explain a trigger in this window."""
         return any(
-            mark.start <= end and start <= mark.end and (mark.settled or block > _COARSER * mark.block)
+            mark.settled or (block > _COARSER * mark.block and mark.order_in(block) < far)
             for mark in self.others(owner)
+            if mark.start <= end and start <= mark.end
         )
 
     def around(
@@ -74,14 +85,16 @@ class Past:
     ) -> tuple[int, int, Cover | None]:
         """The stretch around an instant that holds no other event below order `far`, and any at that instant.
 
-        On its `own` channel, an inquiry keeps the instant that it has claimed against later ones.
+        An inquiry keeps the instant that it has claimed: on its `own` channel against all others, and
+        elsewhere against later inquiries that have reported nothing.
         """
         start, end, covers = -_ALWAYS, _ALWAYS, []
-        claim = self.marks.get(owner) if own else None
-        for mark in self.others(owner):
-            if claim and mark.start <= claim.end + mark.block and claim.start <= mark.end + mark.block:
+        claim = self.marks.get(owner)
+        for number, mark in self.marks.items():
+            clashes = claim and mark.start <= claim.end + mark.block and claim.start <= mark.end + mark.block
+            if number == owner or (clashes and (own or (number > owner and not mark.reported))):
                 continue
-            if mark.start <= last and first <= mark.end + (mark.order - mark.order_in(block)) * block:
+            if mark.start <= last and first <= mark.end + mark.lateness(block, far):
                 covers.append(Cover(mark.order if mark.settled else mark.order_in(block), mark.settled))
             elif mark.order < far and mark.end < first:
                 start = max(start, mark.end + block)

@@ -45,7 +45,9 @@ class Witness:
         self.glitch = fit.glitch.evidence
         if cover:
             first = min(cover.order, far)
-            expected = self.curves[:, first:] if cover.order <= far else evidence[:, cover.order :]
+            expected = (
+                self.curves[:, first:] if cover.order <= far else evidence[:, min(cover.order, far + 2) :]
+            )
             self.curves -= float(expected.max(initial=0.0))
             if cover.settled:
                 self.curves[:] = -2 * SEEN

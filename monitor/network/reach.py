@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Container, Iterable, Sequence
 
 from monitor.network.graph import Network
@@ -17,8 +18,12 @@ def hops(
     *,
     upstream: bool = False,
     without: Container[int] = (),
+    enough: float = math.inf,
 ) -> dict[int, int]:
-    """Hops from the nearest start to each node within `limit`, nearest first, skipping some links."""
+    """Hops from the nearest start to each node within `limit`, nearest first, skipping some links.
+
+    The search goes no hop further once it has found `enough` nodes.
+    """
     found = dict.fromkeys(starts, 0)
     frontier = list(found)
     arcs = network.arcs_in if upstream else network.arcs_out
@@ -30,9 +35,9 @@ def hops(
             if arc.link not in without
         )
         frontier = [end for end in dict.fromkeys(ends) if end not in found]
-        if not frontier:
-            break
         found.update(dict.fromkeys(frontier, distance))
+        if not frontier or len(found) >= enough:
+            break
     return found
 
 

@@ -23,8 +23,11 @@ from monitor.network.survey import Survey, survey
 from monitor.planning.conditions import Conditions, natural_frequency
 from monitor.settings import DetectorSettings
 
-MARGIN = 2.0
-"""An order is bearable where its median jump is this many times the smallest that can be seen."""
+MARGIN = 5.0
+"""An order is bearable where its median jump is this many times the smallest that can be seen.
+
+Twice is enough for an alarm. It takes more to tell the order from its neighbours.
+"""
 
 _SAMPLED_NODES = 200
 _LAGS = np.arange(WINDOW) + 0.5

@@ -43,12 +43,12 @@ def test_a_large_table_is_summarised_unless_all_is_asked_for(tmp_path):
 
 
 def test_a_forecast_warns_of_too_high_an_order_and_loads_no_compiler(tmp_path):
-    flags = ["--json", "--rate", 100, "--noise", 1e-3]
+    flags = ["--json", "--rate", 100, "--noise", 2e-3]
     path = write_config(tmp_path, dynamics=INTEGRATORS)
     done = run_cli("check", "-c", path, *flags, env={"PYTHONPROFILEIMPORTTIME": "1"})
     assert "max_order 4 is more than this data can bear" in done.stderr and " numba" not in done.stderr
     result = json.loads(done.stdout)
     links = dict(zip(ends(result["sensitivity"]), result["sensitivity"], strict=True))
-    assert result["bearable_order"] == 2
+    assert result["bearable_order"] == 1
     assert links["23"]["sensor"] == "3" and links["23"]["smallest_share"] < 0.1 and links["23"]["delay"] < 1
     assert links["34"]["smallest_share"] > 1 and links["34"]["delay"] is None
