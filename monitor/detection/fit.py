@@ -152,7 +152,7 @@ class JumpFit:
         if step > burst:
             start, end = first, first + 1
         evidence = float(np.logaddexp(step, burst) + self.log_block)
-        return Glitch(evidence, step > burst, window.time(start - 1), window.time(end - 1))
+        return Glitch(evidence, step > burst, *window.times[[start - 1, end - 1]].tolist())
 
     def size(self, order: int, time: float, spread: float, count: int = 2) -> Size:
         """The jump of this order and the next ones, given that they came at about `time`."""

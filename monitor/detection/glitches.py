@@ -9,7 +9,7 @@ from monitor.detection.curves import log_sum
 
 _SIZES = 4.0 ** np.arange(1, 13)
 """A glitch may be of any size above the noise."""
-_LENGTHS = (1, 2, 3, 5, 8, 14)
+_LENGTHS = (1, 2, 3, 5, 8, 14, 24)
 
 
 def step_evidence(whitener: Floats, data: Floats) -> tuple[float, int]:

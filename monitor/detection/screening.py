@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 import numpy as np
 
 from monitor.detection.compiled import rare, step
@@ -53,17 +55,35 @@ def _is_stuck(shared: Record, state: Record, raw: Records, index: int) -> bool:
     for ahead in range(1, LOOKAHEAD + 1):
         if raw[(index + ahead) & mask]["value"] != value:
             return False
+    if value == state["good_value"][(state["good"] - 1) & _MASK]:
+        return False  # This run was judged at its start.
     activity, least = state["activity"], state["least_step"]
     # A ramp shows no small step, but it is lively if it moves at every sample, and far more than it scatters.
     steady = activity > _EVERY_SAMPLE * least and activity * activity > _STEADY**2 * state["scatter"]
     lively = activity > _LIVELY * least or steady
-    if lively and state["smoothness"] > (_EXACT * activity) ** 2:
+    if lively and min(state["smoothness"], _roughness(state)) > (_EXACT * activity) ** 2:
         # The first of the run is kept: a sensor that repeats each reading has no other.
         state["stuck"], state["stuck_value"] = 1, value
     elif not lively:
         # A converter's steps, printed with few decimals, differ by a last digit. That is no quantum.
         state["coarse"], state["quantum"] = 1, least
     return False
+
+
+@rare
+def _roughness(state: Record) -> float:
+    """The variance of the noise in the latest good samples, from their two sixth differences."""
+    past, total, newest = state["good_value"], 0.0, state["good"] - 1
+    bend = past[newest & _MASK] - 2 * past[(newest - 1) & _MASK] + past[(newest - 2) & _MASK]
+    if abs(bend) < _EXACT * state["activity"]:
+        return math.inf  # Equal steps, as a converter makes of a ramp, hide the noise.
+    for first in range(state["good"] - RECENT, state["good"] - 6):
+        difference, weight = 0.0, 1.0
+        for term in range(7):
+            difference += weight * (past[(first + term) & _MASK] - past[first & _MASK])
+            weight *= (term - 6) / (term + 1)
+        total += difference * difference
+    return total / (2 * 924)
 
 
 @step

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.arrays import Floats, Ints
 from monitor.detection.drives import Drive, integrals
 from monitor.detection.habits import Habits
 from monitor.detection.history import Trace
@@ -57,8 +57,9 @@ class Window(NamedTuple):
     """The blocks over which a jump may be spread, by its own duration and by averaging."""
     highest: int
 
-    def time(self, point: int) -> int:
-        return self.reference + round(float(self.x[point]) * self.block)
+    @property
+    def times(self) -> Ints:
+        return self.reference + np.round(self.x * self.block).astype(np.int64)
 
 
 def cut_window(

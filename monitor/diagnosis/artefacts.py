@@ -1,10 +1,13 @@
-"""Kinks that one sensor can show with nothing wrong in the plant: at a rail, or across a gap."""
+"""Kinks that one sensor can show with nothing wrong in the plant: at a rail, a gap or a slip of its clock."""
 
 from __future__ import annotations
+
+from typing import Literal
 
 import numpy as np
 
 from monitor.arrays import Floats
+from monitor.detection.habits import derivatives_at
 from monitor.detection.history import Trace
 from monitor.diagnosis.marks import Past
 from monitor.diagnosis.witness import Moment, Witness
@@ -14,12 +17,29 @@ _FLAT = 4
 """A reading is flat when it lasts this many times as long as those beside it."""
 _BESIDE = 4
 _NEAR_BLOCKS = 4
+_SLIP_PERIODS, _PEAK_PERIODS = 6, 12
+"""A longer slip leaves a hole, or overlaps the past. Near a peak, a kink can be fitted to one."""
+_SIDE = 12
+_STRAIGHT = 0.01
 _ROUGHNESS_ORDER = 6
 _ROUGHNESS_GAIN = 924**0.5
 """What a sixth difference makes of white noise."""
 
 
-def at_rail(witness: Witness, moment: Moment, received: Trace, past: Past) -> bool | None:
+def artefact(
+    witness: Witness, moment: Moment, received: Trace, past: Past
+) -> Literal["stuck", "step", "too early"] | None:
+    """The sensor's fault that would explain this kink, if any."""
+    flat = _at_rail(witness, moment, received, past)
+    flat = _at_filling(witness, moment, received) if flat is False else flat
+    if flat:
+        return "stuck"
+    if _in_hole(witness, moment, past) or _at_slip(witness, moment, received):
+        return "step"
+    return "too early" if flat is None else None
+
+
+def _at_rail(witness: Witness, moment: Moment, received: Trace, past: Past) -> bool | None:
     """Whether the kink is where the reading goes dead flat or stops being so. None: too early to tell.
 
     The kernels catch this in lively signals. This is for those that move a few quanta a sample.
@@ -36,7 +56,7 @@ def at_rail(witness: Witness, moment: Moment, received: Trace, past: Past) -> bo
     before, after = dwells[max(run - _BESIDE, 1) : run], dwells[run + 1 : run + 1 + _BESIDE]
     arrival = before.mean() if len(before) else np.inf
     # In exact data, flat means flat.
-    real = quantum or _noisy(values[:start][-3 * _FLAT :], 0.0)
+    real = quantum or _noisy(values[:start][-12 * _FLAT :], 0.0)
     # Noise repeats a reading now and then, but not for long.
     lasting = dwells[run] >= 2 * _FLAT and times[end - 1] - times[start] >= window.block
     abrupt = real and lasting and dwells[run] >= _FLAT * arrival
@@ -46,11 +66,46 @@ def at_rail(witness: Witness, moment: Moment, received: Trace, past: Past) -> bo
         return True if abrupt else None if real and ongoing and dwells[run] > 1 else False
     if ongoing or not lasting or dwells[run] < _FLAT * after.mean():
         return False
-    # A signal that settles by itself arrives far more slowly than a failure drives it away.
-    if past.rail == values[start] or (abrupt and arrival <= _FLAT * after.mean()):
+    # A signal that settles by itself slows down, and arrives far more slowly than a failure drives it away.
+    steady = len(before) == _BESIDE and before[-1] < 2 * before[:-1].mean()
+    if past.rail == values[start] or (abrupt and (steady or arrival <= _FLAT * after.mean())):
         return True
     # A plant at rest still shows its sensor's noise; only a rail hides it.
     return _noisy(values[end : end + 12 * _FLAT], quantum) if len(values) - end >= 3 * _FLAT else None
+
+
+def _at_filling(witness: Witness, moment: Moment, received: Trace) -> bool | None:
+    """Whether a noisy reading runs dead straight on one side of the kink. None: too early to tell.
+
+    That is a gap which a logger has filled with a straight line.
+    """
+    split = int(np.searchsorted(received.times, witness.fit.window.reference + round(moment.time * NS)))
+    sides = slice(max(split - 1 - _SIDE, 0), max(split - 1, 0)), slice(split + 1, split + 1 + _SIDE)
+    traces = [Trace(received.times[side], received.values[side]) for side in sides]
+    bends = [np.abs(np.diff(np.diff(values) / np.diff(times))) for times, values in traces]
+    if min(map(len, bends)) < 2:
+        return False
+    for straight, other in ((0, 1), (1, 0)):
+        if bends[straight].max() < _STRAIGHT * np.median(bends[other]) and _noisy(traces[other].values, 0.0):
+            return True if len(traces[1].times) == _SIDE else None
+    return False
+
+
+def _at_slip(witness: Witness, moment: Moment, received: Trace) -> bool:
+    """Whether the kink is what a slip of the clock by a few samples makes of the signal's peak.
+
+    Anywhere else, a slip shows as a step in the value.
+    """
+    window = witness.fit.window
+    time, means = window.reference + round(moment.time * NS), Trace(window.times, window.values)
+    before = derivatives_at(means, time - window.block, time)
+    if before is None or witness.order != 1:
+        return False
+    # On a rough signal the bend just before is mostly chance, so the usual one bounds it.
+    _, slope, bend = np.abs(before[0])
+    bend = min(bend, 3 * witness.habits.slope * witness.habits.rate)
+    period, size = np.median(np.diff(received.times)) / NS, witness.fit.size(1, moment.time, moment.spread)
+    return bool(slope < bend * _PEAK_PERIODS * period and abs(size.mean[0]) < bend * _SLIP_PERIODS * period)
 
 
 def _noisy(values: Floats, quantum: float) -> bool:
@@ -60,7 +115,7 @@ def _noisy(values: Floats, quantum: float) -> bool:
     return bool(noise > max(0.6 * quantum, 1e-7 * np.abs(np.diff(values)).mean()))
 
 
-def in_hole(witness: Witness, moment: Moment, past: Past) -> bool:
+def _in_hole(witness: Witness, moment: Moment, past: Past) -> bool:
     """Whether the jump may lie in a gap, where a step of the sensor's clock would look just like it."""
     window = witness.fit.window
     start, end = (window.reference + (moment.time + side * moment.spread) * NS for side in (-2, 2))

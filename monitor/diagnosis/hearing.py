@@ -73,6 +73,18 @@ class Hearing:
             np.clip(self._scene.model_rate(self._scene.node_of(first.channel)), seen, 4 * seen)
         )
 
+    def sharpen(self, first: Witness, moment: Moment) -> bool:
+        """Halve the block where it blurs the transient, and there is evidence to spare. True: hear anew."""
+        half, age = self.block // 2, self.until - self._at(moment.time)
+        possible = (
+            half >= max(self._period, self._transition * NS / _TRANSITION_BLOCKS) and age < AFTER * half
+        )
+        if not (possible and first.weight > 4 * AMPLE and first.fit.rate * half / NS > _RESOLUTION):
+            return False
+        self.block = half
+        self._kept.clear()
+        return True
+
     def exhausted(self, moment: Moment) -> bool:
         """Whether the longest window that can be trusted is full."""
         age = self.until - self._at(moment.time + self._transition / 2)

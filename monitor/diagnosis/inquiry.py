@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.detection.bank import Notice
 from monitor.detection.threshold import CONFIRMING, DAY
-from monitor.diagnosis.artefacts import at_rail, in_hole
+from monitor.diagnosis.artefacts import artefact
 from monitor.diagnosis.causes import Cause, Causes
 from monitor.diagnosis.events import Event, Reason
 from monitor.diagnosis.footprint import footprint, mark_at
@@ -107,17 +107,22 @@ class Inquiry:
         inputs = [node for node in self._near if node in scene.inputs]
         stepped = self._stepped = [n for n in inputs if n in self._stepped or hearing.input_steps(n, moment)]
         first = hearing.hear(self.trigger.channel, moment, stepped)
+        while first and hearing.sharpen(first, moment):
+            first = hearing.hear(self.trigger.channel, moment, stepped)
         strength = max(first.strength, first.glitch - first.fit.log_block) if first else 0.0
         if first and first.known is not None and not self._event:
             whole = float(first.fit.evidence.max())
             # At level 0 a trigger is prompt, and its window too short for misfit to matter.
-            excess = strength - (_MISFIT * whole if self.trigger.level else 0.0)
+            excess = first.strength - (_MISFIT * whole if self.trigger.level else 0.0)
             sharper = max(first.known - first.order, 1)
             if excess < (1 + _UNDER_COVER / sharper**2) * self._threshold():
-                over = blocks >= (_PATIENT if strength > SEEN else _CONFIRMED)
+                over = blocks >= (_PATIENT if first.strength > SEEN else _CONFIRMED)
                 echo = mark_at(scene, hearing, moment, min(first.known, scene.far - 1))
                 self._claim({first.channel: echo} if over and whole > self._threshold() else {})
                 return None, over
+        if first and self._event and self._event.candidates and first.known is None and strength < SEEN / 2:
+            # What looked like a jump in its first few samples was the start of louder noise.
+            return self._fault("burst", moment), True
         if first is None or strength < self._threshold():
             over = blocks >= (_CONFIRMED if strength < self._threshold() / 3 else _LAST)
             if not self._event:
@@ -159,21 +164,24 @@ class Inquiry:
             if node != self._sensor
         )
         if (lone or verdict.finding == "unexplained") and not measured:
-            railed = at_rail(first, moment, self.hearing.received(first.channel), scene.marks[first.channel])
-            if railed or in_hole(first, moment, scene.marks[first.channel]):
-                ready = blocks >= _CONFIRMED
-                return self._fault("stuck", moment) if railed and (ready or self._event) else None, ready
-            if railed is None and blocks < _LAST:
+            suspicion = artefact(
+                first, moment, self.hearing.received(first.channel), scene.marks[first.channel]
+            )
+            if suspicion == "too early" and blocks < _LAST:
                 return None, False
+            if suspicion in ("stuck", "step"):
+                ready = blocks >= _CONFIRMED
+                return self._fault(suspicion, moment) if ready or self._event else None, ready
         if verdict.finding == "glitch":
             ready = over or blocks >= _LAST or (self._event is not None and verdict.confidence > _SURE)
             stepped = first.fit.glitch.is_step or first.means[0] + first.fit.log_range > first.glitch
             return self._fault("step" if stepped else "burst", moment) if ready else None, over
         doubtful = verdict.confidence < (_SURE if blocks < _PATIENT else _LIKELY if blocks < _LAST else 0.5)
         hasty = not verdict.links and blocks < _CONFIRMED and not measured
-        if (verdict.finding == "distant" or doubtful) and not self._event:
-            return None, over
-        if hasty:
+        doubtful |= (
+            not self.trigger.level and first.fit.points_after(moment.time) < CONFIRMING and blocks < _LAST
+        )
+        if hasty or ((verdict.finding == "distant" or doubtful) and not self._event):
             return None, over
         self._named = {link for link, _ in verdict.links}
         return report(scene, verdict, readings, *self._stamp(moment), measured), over

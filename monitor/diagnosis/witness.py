@@ -48,11 +48,11 @@ class Witness:
             expected = (
                 self.curves[:, first:] if cover.order <= far else evidence[:, min(cover.order, far + 2) :]
             )
+            self.glitch -= float(expected.max(initial=0.0))
             self.curves -= float(expected.max(initial=0.0))
             if cover.settled:
-                self.curves[:] = -2 * SEEN
+                self.curves[:], self.glitch = -2 * SEEN, -np.inf
             self.curves[:, first:] = 0.0
-            self.glitch = -np.inf
         self.means: Floats = log_sum(log_masses(fit.times, self.curves)) - fit.log_range
         self.strength = float(self.means.max() + fit.log_range - fit.log_block)
         self.order = int(self.means.argmax())

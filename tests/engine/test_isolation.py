@@ -9,30 +9,27 @@ from monitor.simulation.sensing import to_samples
 from tests.engine.trials import ROTOR, VEHICLE, Trial, grid, ring, run, seconds, stamps, weighted
 from tests.network.examples import RING
 
-COLUMNS = [
-    (("5", "1"), {"2": 2, "3": 3}),
-    (("1", "2"), {"2": 1, "3": 2}),
-    (("2", "3"), {"3": 1}),
-    (("4", "5"), {"2": 3, "3": 4}),
-    (("3", "4"), {"2": 4}),
-]
 
-
-# A fourth difference drowns in the signal's own fifth derivative, so that estimator lacks the last.
 @pytest.mark.parametrize(
-    ("link", "orders", "estimator"),
-    [(*column, "polynomial") for column in COLUMNS] + [(*column, "difference") for column in COLUMNS[:-1]],
+    ("link", "orders", "z"),
+    [
+        (("5", "1"), {"2": 2, "3": 3}, 4),
+        (("1", "2"), {"2": 1, "3": 2}, 4),
+        (("2", "3"), {"3": 1}, 4),
+        (("3", "4"), {"2": 4}, 4),
+        (("4", "5"), {"2": 3, "3": 4}, 4),
+        (("2", "3"), {"3": 1}, 1),
+    ],
 )
-def test_the_papers_ring_shows_its_column_of_d(link, orders, estimator):
-    time = 5.0037
+def test_the_papers_ring_shows_its_column_of_d(link, orders, z):
     integrator, times = Dynamics.from_matrices([[0]], [[1]], [[1]]), np.arange(800) / 100
     start = np.arange(1.0, 6.0)[:, None]
-    plant = Plant(RING, integrator, [Change.fail(time, *link)], frequencies=(), start=start)
-    engine = Engine(RING, Dynamics(), [2, 3], settings=DetectorSettings(max_order=4, estimator=estimator))
-    (event,) = run(engine, to_samples(stamps(times), plant.outputs(times, ["2", "3"])[:, :, 0])).about_links
+    plant = Plant(RING, integrator, [Change.fail(5.0037, *link)], frequencies=(), start=start)
+    engine = Engine(RING, Dynamics(), [2, 3], settings=DetectorSettings(max_order=z))
+    (event,) = run(engine, to_samples(stamps(times), plant.outputs(times, ["2", "3"])[:, :, 0]))
     assert [(c.tail, c.head) for c in event.failed] == [link]
     assert event.orders == orders
-    assert seconds(event.time_ns) == pytest.approx(time, abs=1e-3)
+    assert seconds(event.time_ns) == pytest.approx(5.0037, abs=1e-3)
 
 
 @pytest.mark.parametrize("noise", [0, 1e-9, 1e-6, 1e-4, 5e-4])
@@ -43,6 +40,13 @@ def test_one_failure_is_one_event_at_any_noise(seed, link, noise):
     events = trial.events()
     assert events.gist == [("link_failure", "{}-{}".format(*link))], events
     assert seconds(events[0].time_ns) == pytest.approx(time, abs=0.05)
+
+
+@pytest.mark.parametrize("link", [(2, 3), (3, 4)])
+def test_finite_differences_serve_on_clean_data(seed, link):
+    trial = Trial(ring(8), [0, 2, 4, 6], seed, noise=1e-8)
+    trial.fail(15, link)
+    assert trial.events(estimator="difference").gist == [("link_failure", "{}-{}".format(*link))]
 
 
 def test_a_large_jump_is_reported_within_a_dozen_samples(seed):

@@ -155,6 +155,27 @@ def test_noise_that_grows_is_no_failure(healthy):
     assert not events.about_links, events
 
 
+def test_noise_that_comes_and_goes_at_all_sensors_is_no_failure(healthy):
+    bursts = healthy.random.normal(0, 2e-3, (4000, 4)) * (healthy.times % 7 < 0.6)[:, None]
+    events = healthy.events(healthy.values() + bursts)
+    assert not events.about_links, events
+
+
+def test_a_gap_that_a_logger_filled_with_a_straight_line_is_no_failure(failing):
+    values = failing.values()
+    values[1300:1350] = np.linspace(values[1300], values[1349], 50)
+    events = failing.events(values).about_links
+    assert events.gist == FAILED, events
+
+
+def test_a_clock_that_slips_at_the_signals_peak_is_no_failure(healthy):
+    values = healthy.values()
+    peak = 1000 + values[1000:3000, 1].argmax()
+    values[peak:-2, 1] = values[peak + 2 :, 1]
+    events = healthy.events(np.where(healthy.times[:, None] < 39, values, np.nan))
+    assert not events.about_links, events
+
+
 def test_noise_with_heavy_tails_is_no_failure(seed):
     trial = Trial(ring(8), [0, 2, 4, 6], seed, noise=0, duration=200)
     values = trial.values()
