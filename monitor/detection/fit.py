@@ -57,8 +57,9 @@ class JumpFit:
         self.window, self._seconds = window, window.block / NS
         slope = max(habits.slope * self._seconds, window.noise / len(window.x) ** 2)
         largest = 16 * float(np.ptp(window.values))
-        self._slope, self._usual_rate = slope, habits.rate * self._seconds
-        self._prior = jump_prior(slope, self._usual_rate, settling * self._seconds, largest, window.highest)
+        self._prior = jump_prior(
+            slope, habits.rate * self._seconds, settling * self._seconds, largest, window.highest
+        )
         earliest, latest = earliest / self._seconds, latest / self._seconds
         taus = np.linspace(earliest, latest, max(_FEWEST_TIMES, int(latest - earliest) + 1))
         parts = [taus, *self._evaluate(taus)]
@@ -110,13 +111,6 @@ class JumpFit:
             step, kink = self._posterior(self._triangles[[row]], self._best[[row], 0], 0, 2, 1.0)[0][0]
             if abs(step) < abs(kink):
                 self.evidence[:, 0] -= excess + 2 * _NOTHING
-
-    @property
-    def relative_size(self) -> float:
-        """The likeliest jump, over what the signal's own motion would suggest for its order."""
-        row, order = np.unravel_index(self.evidence[:, 1:].argmax(), self.evidence[:, 1:].shape)
-        leading = self._prior.deviations[self._best[row, order + 1, 1], -int(order) - 2]
-        return float(leading / (self._slope * self._usual_rate**order))
 
     @property
     def rate(self) -> float:

@@ -20,7 +20,7 @@ _NEAR_BLOCKS = 4
 _SLIP_PERIODS, _PEAK_PERIODS = 6, 12
 """A longer slip leaves a hole, or overlaps the past. Near a peak, a kink can be fitted to one."""
 _SIDE = 12
-_STRAIGHT = 0.01
+_STRAIGHT = 0.02
 _ROUGHNESS_ORDER = 6
 _ROUGHNESS_GAIN = 924**0.5
 """What a sixth difference makes of white noise."""
@@ -82,11 +82,12 @@ def _at_filling(witness: Witness, moment: Moment, received: Trace) -> bool | Non
     split = int(np.searchsorted(received.times, witness.fit.window.reference + round(moment.time * NS)))
     sides = slice(max(split - 1 - _SIDE, 0), max(split - 1, 0)), slice(split + 1, split + 1 + _SIDE)
     traces = [Trace(received.times[side], received.values[side]) for side in sides]
-    bends = [np.abs(np.diff(np.diff(values) / np.diff(times))) for times, values in traces]
-    if min(map(len, bends)) < 2:
+    if min(len(trace.times) for trace in traces) < 4:
         return False
+    bends = [np.diff(np.diff(values) / np.diff(times)) / (times[2:] - times[:-2]) for times, values in traces]
     for straight, other in ((0, 1), (1, 0)):
-        if bends[straight].max() < _STRAIGHT * np.median(bends[other]) and _noisy(traces[other].values, 0.0):
+        scatter = np.median(np.abs(np.diff(bends[other])))
+        if np.abs(bends[straight]).max() < _STRAIGHT * scatter and _noisy(traces[other].values, 0.0):
             return True if len(traces[1].times) == _SIDE else None
     return False
 

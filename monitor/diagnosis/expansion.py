@@ -40,12 +40,16 @@ class Row(NamedTuple):
 
 
 def nearest_rows(scene: Scene, readings: Readings, cause: Cause, down: frozenset[int]) -> list[Row]:
-    """The channels nearest to each head. Those further on would repeat them, through more weights."""
+    """The channels nearest to each head. Those further on would repeat them, through more weights.
+
+    A sensor that shows no jump is left out, as its order has counted against the cause already.
+    """
     found: set[tuple[int, int]] = set()
     for head in cause.heads:
         reached = hops(scene.network, [head], scene.reach - 1, without=down)
         heard = {node: reached[node] for node in reached.keys() & readings.heard.keys() & cause.orders.keys()}
         found.update((cause.orders[node], node) for node in heard if heard[node] == min(heard.values()))
+    found = {(order, n) for order, n in found if any(w.means[order] > 0 for w in readings.heard[n])}
     return [
         Row(witness, node, witness.channel - scene.sensors[node].start, order)
         for order, node in sorted(found)[:_MOST_SENSORS]

@@ -15,9 +15,10 @@ from monitor.detection.habits import Habits, derivatives_at, habits
 from monitor.detection.history import History, Trace
 from monitor.detection.window import AFTER, BEFORE, FEWEST_BEFORE, Frame, cut_window
 from monitor.diagnosis.marks import Cover
+from monitor.diagnosis.ratios import OTHER_UNIT, leading
 from monitor.diagnosis.scene import Scene
 from monitor.diagnosis.scoring import moment_of
-from monitor.diagnosis.witness import Moment, Witness
+from monitor.diagnosis.witness import SEEN, Moment, Witness
 from monitor.network.reach import hops
 from monitor.samples import NS
 
@@ -57,21 +58,32 @@ class Hearing:
         """The newest sample that any fit has used."""
         self._habits: dict[int, Habits] = {}
         self._kept: dict[int, Witness] = {}
-        self._rate, self._scale = 0.0, 1.0
+        self.rate = 0.0
+        """Per second, at which the transient settles; 0 until that is known."""
+        self._first = 0.0, 0.0
+        """The triggering channel's usual slope, and its jump as one of order 1."""
 
     @property
     def sharp_block(self) -> float:
         """The longest block that resolves the transient, once its rate is known."""
-        return _RESOLUTION / self._rate * NS if self._rate else math.inf
+        return _RESOLUTION / self.rate * NS if self.rate else math.inf
 
-    def pace(self, first: Witness) -> None:
+    def pace(self, first: Witness, moment: Moment) -> None:
         """Take the rate and the size of the transient from the channel that shows it best, for all others."""
-        self._scale = min(first.fit.relative_size, 1.0)
         seen = max(first.fit.rate, first.fit.settling)
         # The model's fastest mode may be one that the failure hardly stirs.
-        self._rate = float(
-            np.clip(self._scene.model_rate(self._scene.node_of(first.channel)), seen, 4 * seen)
-        )
+        modelled = self._scene.model_rate(self._scene.node_of(first.channel))
+        self.rate = float(np.clip(modelled, seen, 4 * seen))
+        order = max(min(first.order, self._scene.far - 1), 1)
+        size = np.hypot(*leading(first.fit.size(order, moment.time, 3 * moment.spread)))
+        self._first = first.habits.slope, float(size / (self.rate / 2) ** (order - 1))
+
+    def _expected(self, usual: Habits) -> Habits:
+        """The slope and rate that set the prior of another channel's jump, given the first one's."""
+        slope, jump = self._first
+        if not slope / OTHER_UNIT <= usual.slope <= slope * OTHER_UNIT:
+            jump = usual.slope * min(jump / slope, 1.0) if slope else usual.slope
+        return usual._replace(slope=jump, rate=self.rate / 2)
 
     def sharpen(self, first: Witness, moment: Moment) -> bool:
         """Halve the block where it blurs the transient, and there is evidence to spare. True: hear anew."""
@@ -84,6 +96,10 @@ class Hearing:
         self.block = half
         self._kept.clear()
         return True
+
+    def outlasts(self, witness: Witness) -> bool:
+        """Whether a window has seen the transient half die out."""
+        return witness.fit.length * self.rate > math.log(2)
 
     def exhausted(self, moment: Moment) -> bool:
         """Whether the longest window that can be trusted is full."""
@@ -120,9 +136,7 @@ class Hearing:
     def hear(self, channel: int, moment: Moment, stepped: Collection[int] | None) -> Witness | None:
         """A channel's fit around a moment. Measured inputs are allowed for, bar the `stepped` ones."""
         kept = self._kept.get(channel) if stepped is not None else None
-        sized = channel == self._trigger.channel and self._scene.dynamics.matrices is not None
-        enough = _OVERWHELMING if sized else AMPLE
-        if kept and kept.weight > enough and kept.fit.points_after(moment.time) >= 2 * AFTER // 3:
+        if kept and self._suffices(kept, moment):
             return kept
         slack = _SKEW * max(self.block, int(self._scene.bank.period[channel])) / NS
         block = max(self.block, min((self.until - self._at(moment.time)) / (1.25 * AFTER), self.sharp_block))
@@ -136,6 +150,14 @@ class Hearing:
             self._kept[channel] = witness
         return witness
 
+    def _suffices(self, witness: Witness, moment: Moment) -> bool:
+        """Whether a longer window would add more blur than evidence."""
+        first, points = witness.channel == self._trigger.channel, witness.fit.points_after(moment.time)
+        if not first and points >= AFTER // 4 and self.outlasts(witness):
+            return witness.weight > 3 * SEEN
+        sized = first and self._scene.dynamics.matrices is not None
+        return points >= 2 * AFTER // 3 and witness.weight > (_OVERWHELMING if sized else AMPLE)
+
     def _fit(
         self, channel: int, earliest: float, latest: float, block: float, stepped: Collection[int] | None
     ) -> Witness | None:
@@ -146,8 +168,8 @@ class Hearing:
             self._habits[channel] = habits(history, self._at(earliest - self._transition / 2))
         usual, top = self._habits[channel], self._height(history, block)
         other = channel != self._trigger.channel
-        expected = usual._replace(slope=usual.slope * self._scale) if other else usual
-        settling = max(2 * usual.rate, self._rate if other else 0.0)
+        expected = self._expected(usual) if other else usual
+        settling = max(2 * usual.rate, self.rate if other else 0.0)
         for height in range(top, max(top - _FINER_TRIES, -1), -1):
             trace, known = self._clear_trace(channel, history, height, earliest, latest)
             if len(trace.times) <= FEWEST_BEFORE + 1:

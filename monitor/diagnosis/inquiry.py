@@ -36,6 +36,8 @@ _UNDER_COVER = 2.0
 """A jump one order sharper than another event's needs so many thresholds more, as misfit looks alike."""
 _MISFIT = 0.003
 """The share of that other jump's evidence that its misfit may lend to a sharper one."""
+_BLURRED = 3.0
+"""Time constants after which the two cannot be told apart at all."""
 _MOST_SENSORS = 32
 
 
@@ -115,8 +117,9 @@ class Inquiry:
             # At level 0 a trigger is prompt, and its window too short for misfit to matter.
             excess = first.strength - (_MISFIT * whole if self.trigger.level else 0.0)
             sharper = max(first.known - first.order, 1)
-            if excess < (1 + _UNDER_COVER / sharper**2) * self._threshold():
-                over = blocks >= (_PATIENT if first.strength > SEEN else _CONFIRMED)
+            blurred = first.fit.length * first.fit.settling > _BLURRED
+            if blurred or excess < (1 + _UNDER_COVER / sharper**2) * self._threshold():
+                over = blurred or blocks >= (_PATIENT if first.strength > SEEN else _CONFIRMED)
                 echo = mark_at(scene, hearing, moment, min(first.known, scene.far - 1))
                 self._claim({first.channel: echo} if over and whole > self._threshold() else {})
                 return None, over
@@ -129,7 +132,7 @@ class Inquiry:
                 self._claim({})
             return self._explained_by_input(moment, strength) if over and not self._event else None, over
 
-        hearing.pace(first)
+        hearing.pace(first, moment)
         if self._causes is None or not self._event:
             self._causes = Causes(scene, self._sensor, self._near.keys() & scene.sensors.keys())
         heard = {self._sensor: self._hear(self._sensor, moment, stepped, first)}
@@ -153,7 +156,9 @@ class Inquiry:
         scene, moment = self._scene, readings.moment
         # Between links of one column only sizes can decide, and those are as good as they get.
         sized = blocks >= _PATIENT and len({one.cause.column(scene.max_order) for one in verdict.causes}) == 1
-        over = blocks >= _CONFIRMED and (verdict.settled or sized) and verdict.confidence > _SURE
+        # In longer windows, the echoes of one link begin to look like more links.
+        alone = len(verdict.links) == 1 and self.hearing.outlasts(first)
+        over = blocks >= _CONFIRMED and (verdict.settled or sized or alone) and verdict.confidence > _SURE
         # In longer windows, a far event would look ever nearer.
         over |= blocks >= _CONFIRMED and verdict.finding == "distant" and first.weight > AMPLE
         lone = verdict.causes and not any(

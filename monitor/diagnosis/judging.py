@@ -70,14 +70,16 @@ def _weigh(
     plausible = scores.causes > scores.causes.max(initial=-np.inf) + np.log(_WORTH_TESTING)
     kept = [cause for cause, keep in zip(causes, plausible, strict=True) if keep]
     predictions = [_predict(scene, source, cause, readings) for cause in kept]
-    logs = scores.causes[plausible] + [prediction.log_factor for prediction in predictions]
+    untested = [len(c.changes) == 1 and not p.tested for c, p in zip(kept, predictions, strict=True)]
+    # A link that carries a steady signal fails as cleanly as an input steps.
+    most = [0.0 if cause.kind == "disturbance" and any(untested) else np.inf for cause in kept]
+    logs = scores.causes[plausible] + np.minimum([prediction.log_factor for prediction in predictions], most)
     if len({frozenset(cause.orders.items()) for cause in kept}) > 1:
         siblings = Siblings(scene, readings, source.down)
         logs += [siblings.log_factor(cause) for cause in kept]
 
     # Where nothing could tell a failure from an input step, or from the return of a link that was not
     # known to be down, the failure is reported.
-    untested = [len(c.changes) == 1 and not p.tested for c, p in zip(kept, predictions, strict=True)]
     columns = {cause.column(z) for cause, blind in zip(kept, untested, strict=True) if blind}
     steps = [c.kind == "disturbance" and c.node not in stepped and c.column(z) in columns for c in kept]
     returns = [c.kind == "repair" and c.changes[0].link not in source.suspects for c in kept]

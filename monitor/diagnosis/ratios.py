@@ -10,6 +10,8 @@ from monitor.arrays import Floats
 from monitor.detection.curves import log_sum
 from monitor.detection.fit import Size
 
+OTHER_UNIT = 10.0
+"""Channels whose motion differs by more than this may be in different units, and are not compared."""
 _LOG_RATIOS = np.arange(-50, 51) / 10
 _UNRELATED = 1.5
 """The spread of the log ratio of two jumps that have nothing to do with each other."""

@@ -9,15 +9,13 @@ from __future__ import annotations
 from collections import defaultdict
 
 from monitor.diagnosis.causes import Cause
-from monitor.diagnosis.ratios import Estimate, clarity, leading, log_ratio_factor
+from monitor.diagnosis.ratios import OTHER_UNIT, Estimate, clarity, leading, log_ratio_factor
 from monitor.diagnosis.readings import Readings
 from monitor.diagnosis.scene import Scene
 from monitor.network.jumps import path_weights
 
 _SPREAD = 0.4
 """Of the log ratio of two siblings' jumps, for weights that are only roughly known."""
-_OTHER_UNIT = 10.0
-"""Channels whose motion differs by more than this may be in different units, and are not compared."""
 _CLEAR = 3.0
 
 
@@ -61,5 +59,5 @@ class Siblings:
         return sum(
             log_ratio_factor(estimate, clearest, _SPREAD)
             for estimate, own in others
-            if slope / _OTHER_UNIT <= own <= slope * _OTHER_UNIT
+            if slope / OTHER_UNIT <= own <= slope * OTHER_UNIT
         )
