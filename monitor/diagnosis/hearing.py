@@ -13,6 +13,7 @@ from monitor.detection.drives import Drive, steps_between
 from monitor.detection.fit import JumpFit
 from monitor.detection.habits import Habits, derivatives_at, habits
 from monitor.detection.history import History, Trace
+from monitor.detection.threshold import CONFIRMING
 from monitor.detection.window import AFTER, BEFORE, FEWEST_BEFORE, Frame, cut_window
 from monitor.diagnosis.marks import Cover
 from monitor.diagnosis.ratios import OTHER_UNIT, leading
@@ -28,6 +29,8 @@ _SKEW = 1.5
 """Blocks by which another sensor's clock may be off."""
 _RESOLUTION = 0.08
 """Time constants in a block. With more, a window holds more of a transient than its terms can follow."""
+_TIME_CONSTANTS = 3.0
+"""A jump that is clear by then only blurs in a longer window."""
 _EDGE = 2
 """A jump found within so many blocks of the start of a search is the tail of an earlier one."""
 _FINER_TRIES = 4
@@ -70,10 +73,7 @@ class Hearing:
 
     def pace(self, first: Witness, moment: Moment) -> None:
         """Take the rate and the size of the transient from the channel that shows it best, for all others."""
-        seen = max(first.fit.rate, first.fit.settling)
-        # The model's fastest mode may be one that the failure hardly stirs.
-        modelled = self._scene.model_rate(self._scene.node_of(first.channel))
-        self.rate = float(np.clip(modelled, seen, 4 * seen))
+        self.rate = max(first.fit.rate, first.fit.settling)
         order = max(min(first.order, self._scene.far - 1), 1)
         size = np.hypot(*leading(first.fit.size(order, moment.time, 3 * moment.spread)))
         self._first = first.habits.slope, float(size / (self.rate / 2) ** (order - 1))
@@ -101,10 +101,15 @@ class Hearing:
         """Whether a window has seen the transient half die out."""
         return witness.fit.length * self.rate > math.log(2)
 
-    def exhausted(self, moment: Moment) -> bool:
-        """Whether the longest window that can be trusted is full."""
-        age = self.until - self._at(moment.time + self._transition / 2)
-        return age > 1.25 * AFTER * max(self.block, self.sharp_block)
+    def horizon(self, moment: Moment, *, sizing: bool = False) -> float:
+        """Nanoseconds from the reference at which the longest window that can be trusted is full.
+
+        Where only `sizing` is left to do, the model follows the transient further.
+        """
+        first, full = self._kept.get(self._trigger.channel), 1.25 * AFTER * max(self.block, self.sharp_block)
+        if self.rate and first and first.weight > AMPLE and not sizing:
+            full = min(full, max(_TIME_CONSTANTS / self.rate * NS, AFTER // 3 * self.block))
+        return moment.time * NS + self._transition * NS / 2 + full
 
     def needed(self, channel: int, until: int) -> int:
         """How far a channel must have come for a look at `until`. A slow one is not waited for."""
@@ -153,6 +158,8 @@ class Hearing:
     def _suffices(self, witness: Witness, moment: Moment) -> bool:
         """Whether a longer window would add more blur than evidence."""
         first, points = witness.channel == self._trigger.channel, witness.fit.points_after(moment.time)
+        if not first and self.until - self.reference > self.horizon(moment) + CONFIRMING * self.block:
+            return True
         if not first and points >= AFTER // 4 and self.outlasts(witness):
             return witness.weight > 3 * SEEN
         sized = first and self._scene.dynamics.matrices is not None
@@ -169,7 +176,7 @@ class Hearing:
         usual, top = self._habits[channel], self._height(history, block)
         other = channel != self._trigger.channel
         expected = self._expected(usual) if other else usual
-        settling = max(2 * usual.rate, self.rate if other else 0.0)
+        settling = max(scene.settling(scene.node_of(channel), usual.rate), self.rate if other else 0.0)
         for height in range(top, max(top - _FINER_TRIES, -1), -1):
             trace, known = self._clear_trace(channel, history, height, earliest, latest)
             if len(trace.times) <= FEWEST_BEFORE + 1:

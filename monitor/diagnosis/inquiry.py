@@ -66,6 +66,7 @@ class Inquiry:
         self._event: Event | None = None
         self._named: set[int] = set()
         self._stepped: list[int] = []
+        self._sizing = False
 
     def moot(self) -> bool:
         """Whether another inquiry has explained this trigger, or the channel has restarted."""
@@ -82,17 +83,25 @@ class Inquiry:
 
     def look(self, until: int, stirred: Collection[int], *, last: bool) -> Event | None:
         """Weigh all that is known at `until`. `stirred` sensors have triggers of their own."""
-        self.hearing.until = until
+        hearing = self.hearing
+        hearing.until = until
         if self._moment is None:
-            self._moment = self.hearing.locate()
+            self._moment = hearing.locate()
             if self._moment is None:
                 self.end()
                 return None
-        elapsed = until - self.hearing.reference - self._moment.time * NS
-        blocks = (elapsed - self._scene.settings.transition * NS / 2) / self.hearing.block
-        self.due = until + round(max((_GROWTH - 1) * elapsed, CONFIRMING * self.hearing.block))
-        last = last or blocks >= _LAST or self.hearing.exhausted(self._moment)
+        elapsed = until - hearing.reference - self._moment.time * NS
+        blocks = (elapsed - self._scene.settings.transition * NS / 2) / hearing.block
+        now = until - hearing.reference
+        last = last or blocks >= _LAST or now >= hearing.horizon(self._moment, sizing=self._sizing)
         event, over = self._weigh(self._moment, math.inf if last else blocks, stirred)
+        left = hearing.horizon(self._moment, sizing=self._sizing) - now
+        wait = max(min((_GROWTH - 1) * elapsed, left), CONFIRMING * hearing.block)
+        if self._marks and not (event or self._event) and blocks < _CONFIRMED / 2:
+            # The jump is real, and only the first report is owed.
+            wait = 1.5 * hearing.block
+        self.due = until + math.ceil(wait)
+        over |= event is not None and blocks >= _CONFIRMED and 4 * left < elapsed
         if event and worth_reporting(event, self._event):
             event = self._event = self._scene.ledger.record(event)
         else:
@@ -154,8 +163,10 @@ class Inquiry:
         self, verdict: Verdict, readings: Readings, first: Witness, blocks: float, measured: bool
     ) -> tuple[Event | None, bool]:
         scene, moment = self._scene, readings.moment
-        # Between links of one column only sizes can decide, and those are as good as they get.
-        sized = blocks >= _PATIENT and len({one.cause.column(scene.max_order) for one in verdict.causes}) == 1
+        # Between links of one column only sizes can decide, and only up to a full window.
+        one_column = len({one.cause.column(scene.max_order) for one in verdict.causes}) == 1
+        sized = one_column and blocks >= _PATIENT
+        self._sizing = one_column and len(verdict.links) > 1 and verdict.causes[0].prediction.tested
         # In longer windows, the echoes of one link begin to look like more links.
         alone = len(verdict.links) == 1 and self.hearing.outlasts(first)
         over = blocks >= _CONFIRMED and (verdict.settled or sized or alone) and verdict.confidence > _SURE

@@ -63,14 +63,24 @@ class Scene:
     def order_at(self, hops: int) -> int:
         return self.dynamics.relative_degree * (hops + 1)
 
-    def model_rate(self, node: int) -> float:
-        """The fastest rate, per second, at which this node or one that it feeds settles. 0: unknown."""
+    def settling(self, node: int, usual: float) -> float:
+        """The rate, per second, to expect of a transient at a node whose signal moves at the `usual` one.
+
+        That is the fastest among the nodes beside it. Under diffusive coupling, more links make one faster.
+        """
+        network = self.network
+        beside = {node, *(end for arc in network.arcs_in[node] + network.arcs_out[node] for end in arc[:2])}
+        pulls = (sum(network.links[arc.link].weight for arc in network.arcs_in[one]) for one in beside)
+        drawn = max(pulls) if network.diffusive else 0.0
         if self.dynamics.matrices is None:
-            return 0.0
-        (A, B, C, Gamma), network = self.dynamics.matrices, self.network
-        nodes = [node, *(arc.head for arc in network.arcs_out[node])]
-        drawn = max(sum(network.links[arc.link].weight for arc in network.arcs_in[one]) for one in nodes)
-        return float(np.abs(np.linalg.eigvals(A - network.diffusive * drawn * B @ Gamma @ C)).max())
+            weights = [abs(network.links[arc.link].weight) for one in beside for arc in network.arcs_in[one]]
+            links = drawn / (np.median(weights or [0.0]) or np.inf)
+            rate = usual * max(links, 0.0) ** (1 / self.dynamics.relative_degree)
+        else:
+            A, B, C, Gamma = self.dynamics.matrices
+            rate = np.abs(np.linalg.eigvals(A - drawn * B @ Gamma @ C)).max()
+        # The fastest mode may be one that a failure hardly stirs.
+        return float(np.clip(rate, 2 * usual, 10 * usual))
 
     def node_of(self, channel: int) -> int:
         return self.network.index[self.channels.nodes[channel]]

@@ -83,7 +83,7 @@ def test_second_order_nodes(seed, link, orders):
 
 def test_several_outputs_and_direct_coupling(seed):
     network = Network([(n, (n + 1) % 6, 0.35) for n in range(6)], coupling="direct")
-    trial = Trial(network, [0, 2, 4], seed, ROTOR)
+    trial = Trial(network, [0, 2, 4], seed, ROTOR, noise=1e-5)
     trial.fail(15, (2, 3))
     assert trial.events().gist == [("link_failure", "2-3")]
 
