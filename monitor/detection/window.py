@@ -20,6 +20,8 @@ AFTER = 48
 FEWEST_BEFORE = 20
 FEWEST_AFTER = 2
 _MOST = 160
+_TINY = 1e-100
+"""A signal that moves less is constant: the squares of its errors would underflow."""
 _DURATIONS = 5
 _SPARE_TERMS = 2
 """A jump of high order has fewer free terms to follow its transient than a whole polynomial has."""
@@ -73,7 +75,7 @@ def cut_window(
     sure, begun, over = (int(n) for n in np.searchsorted(x, [earliest - margin, earliest, latest + margin]))
     end = min(int(np.searchsorted(x, max(margin + AFTER, latest + margin + FEWEST_AFTER))), len(x))
     start = max(sure - BEFORE, min(end - _MOST, sure - 2 * FEWEST_BEFORE), 0)
-    if sure - start < FEWEST_BEFORE or end - begun < FEWEST_AFTER or not np.ptp(trace.values[start:end]):
+    if sure - start < FEWEST_BEFORE or end - begun < FEWEST_AFTER or np.ptp(trace.values[start:end]) < _TINY:
         return None
     x, y = x[start:end], trace.values[start:end] - trace.values[sure - 1]
     healthy, over = sure - start, over - start

@@ -23,7 +23,7 @@ def mark_at(scene: Scene, hearing: Hearing, moment: Moment, order: int) -> Mark:
     """A settled mark that spans the moment."""
     half = 3 * moment.spread + scene.settings.transition / 2
     start, end = (hearing.reference + round((moment.time + side * half) * NS) for side in (-1, 1))
-    return Mark(start, end, order, hearing.block, True, hearing.sharp_block)
+    return Mark(start, end, order, hearing.block, True, hearing.pace.sharp_block)
 
 
 def footprint(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from collections.abc import Collection
 
@@ -16,19 +17,19 @@ from monitor.detection.history import History, Trace
 from monitor.detection.threshold import CONFIRMING
 from monitor.detection.window import AFTER, BEFORE, FEWEST_BEFORE, Frame, cut_window
 from monitor.diagnosis.marks import Cover
-from monitor.diagnosis.ratios import OTHER_UNIT, leading
+from monitor.diagnosis.pace import RESOLUTION, Pace
 from monitor.diagnosis.scene import Scene
 from monitor.diagnosis.scoring import moment_of
 from monitor.diagnosis.witness import SEEN, Moment, Witness
 from monitor.network.reach import hops
 from monitor.samples import NS
 
+log = logging.getLogger(__name__)
+
 _TRANSITION_BLOCKS = 16
 """The most blocks that a gradual failure may fill, which leaves room to see what follows it."""
 _SKEW = 1.5
 """Blocks by which another sensor's clock may be off."""
-_RESOLUTION = 0.08
-"""Time constants in a block. With more, a window holds more of a transient than its terms can follow."""
 _TIME_CONSTANTS = 3.0
 """A jump that is clear by then only blurs in a longer window."""
 _EDGE = 2
@@ -61,29 +62,7 @@ class Hearing:
         """The newest sample that any fit has used."""
         self._habits: dict[int, Habits] = {}
         self._kept: dict[int, Witness] = {}
-        self.rate = 0.0
-        """Per second, at which the transient settles; 0 until that is known."""
-        self._first = 0.0, 0.0
-        """The triggering channel's usual slope, and its jump as one of order 1."""
-
-    @property
-    def sharp_block(self) -> float:
-        """The longest block that resolves the transient, once its rate is known."""
-        return _RESOLUTION / self.rate * NS if self.rate else math.inf
-
-    def pace(self, first: Witness, moment: Moment) -> None:
-        """Take the rate and the size of the transient from the channel that shows it best, for all others."""
-        self.rate = max(first.fit.rate, first.fit.settling)
-        order = max(min(first.order, self._scene.far - 1), 1)
-        size = np.hypot(*leading(first.fit.size(order, moment.time, 3 * moment.spread)))
-        self._first = first.habits.slope, float(size / (self.rate / 2) ** (order - 1))
-
-    def _expected(self, usual: Habits) -> Habits:
-        """The slope and rate that set the prior of another channel's jump, given the first one's."""
-        slope, jump = self._first
-        if not slope / OTHER_UNIT <= usual.slope <= slope * OTHER_UNIT:
-            jump = usual.slope * min(jump / slope, 1.0) if slope else usual.slope
-        return usual._replace(slope=jump, rate=self.rate / 2)
+        self.pace = Pace()
 
     def sharpen(self, first: Witness, moment: Moment) -> bool:
         """Halve the block where it blurs the transient, and there is evidence to spare. True: hear anew."""
@@ -91,24 +70,23 @@ class Hearing:
         possible = (
             half >= max(self._period, self._transition * NS / _TRANSITION_BLOCKS) and age < AFTER * half
         )
-        if not (possible and first.weight > 4 * AMPLE and first.fit.rate * half / NS > _RESOLUTION):
+        if not (possible and first.weight > 4 * AMPLE and first.fit.rate * half / NS > RESOLUTION):
             return False
         self.block = half
         self._kept.clear()
         return True
-
-    def outlasts(self, witness: Witness) -> bool:
-        """Whether a window has seen the transient half die out."""
-        return witness.fit.length * self.rate > math.log(2)
 
     def horizon(self, moment: Moment, *, sizing: bool = False) -> float:
         """Nanoseconds from the reference at which the longest window that can be trusted is full.
 
         Where only `sizing` is left to do, the model follows the transient further.
         """
-        first, full = self._kept.get(self._trigger.channel), 1.25 * AFTER * max(self.block, self.sharp_block)
-        if self.rate and first and first.weight > AMPLE and not sizing:
-            full = min(full, max(_TIME_CONSTANTS / self.rate * NS, AFTER // 3 * self.block))
+        first, full = (
+            self._kept.get(self._trigger.channel),
+            1.25 * AFTER * max(self.block, self.pace.sharp_block),
+        )
+        if self.pace.rate and first and first.weight > AMPLE and not sizing:
+            full = min(full, max(_TIME_CONSTANTS / self.pace.rate * NS, AFTER // 3 * self.block))
         return moment.time * NS + self._transition * NS / 2 + full
 
     def needed(self, channel: int, until: int) -> int:
@@ -144,7 +122,9 @@ class Hearing:
         if kept and self._suffices(kept, moment):
             return kept
         slack = _SKEW * max(self.block, int(self._scene.bank.period[channel])) / NS
-        block = max(self.block, min((self.until - self._at(moment.time)) / (1.25 * AFTER), self.sharp_block))
+        block = max(
+            self.block, min((self.until - self._at(moment.time)) / (1.25 * AFTER), self.pace.sharp_block)
+        )
         witness = self._fit(channel, moment.earliest - slack, moment.latest + slack, block, stepped)
         if stepped is None:
             return witness
@@ -160,7 +140,7 @@ class Hearing:
         first, points = witness.channel == self._trigger.channel, witness.fit.points_after(moment.time)
         if not first and self.until - self.reference > self.horizon(moment) + CONFIRMING * self.block:
             return True
-        if not first and points >= AFTER // 4 and self.outlasts(witness):
+        if not first and points >= AFTER // 4 and self.pace.outlasted_by(witness):
             return witness.weight > 3 * SEEN
         sized = first and self._scene.dynamics.matrices is not None
         return points >= 2 * AFTER // 3 and witness.weight > (_OVERWHELMING if sized else AMPLE)
@@ -175,8 +155,8 @@ class Hearing:
             self._habits[channel] = habits(history, self._at(earliest - self._transition / 2))
         usual, top = self._habits[channel], self._height(history, block)
         other = channel != self._trigger.channel
-        expected = self._expected(usual) if other else usual
-        settling = max(scene.settling(scene.node_of(channel), usual.rate), self.rate if other else 0.0)
+        expected = self.pace.expected(usual) if other else usual
+        settling = max(scene.settling(scene.node_of(channel), usual.rate), self.pace.rate if other else 0.0)
         for height in range(top, max(top - _FINER_TRIES, -1), -1):
             trace, known = self._clear_trace(channel, history, height, earliest, latest)
             if len(trace.times) <= FEWEST_BEFORE + 1:
@@ -190,7 +170,13 @@ class Hearing:
             frame = Frame(self.reference, start, latest, scene.highest, self._transition)
             since = self._at(start) - (BEFORE + 2) * (history.period << height)
             drives = [] if stepped is None else self._drives(scene.node_of(channel), since, stepped)
-            window = cut_window(trace, history.period, height, frame, usual, drives)
+            try:
+                window = cut_window(trace, history.period, height, frame, usual, drives)
+            except np.linalg.LinAlgError as error:
+                log.warning(
+                    "channel %s could not be fitted, and has no say: %s", scene.channels.names[channel], error
+                )
+                return None
             if window:
                 fit = JumpFit(window, expected, settling, start, latest)
                 return Witness(channel, fit, usual, scene.far, known)

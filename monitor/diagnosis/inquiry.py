@@ -16,6 +16,7 @@ from monitor.diagnosis.footprint import footprint, mark_at
 from monitor.diagnosis.hearing import AMPLE, Hearing
 from monitor.diagnosis.judging import judge
 from monitor.diagnosis.marks import Mark
+from monitor.diagnosis.pace import Pace
 from monitor.diagnosis.readings import Readings
 from monitor.diagnosis.report import report, sensor_fault, worth_reporting
 from monitor.diagnosis.scene import Scene
@@ -141,7 +142,7 @@ class Inquiry:
                 self._claim({})
             return self._explained_by_input(moment, strength) if over and not self._event else None, over
 
-        hearing.pace(first, moment)
+        hearing.pace = Pace.of(first, moment, scene.far)
         if self._causes is None or not self._event:
             self._causes = Causes(scene, self._sensor, self._near.keys() & scene.sensors.keys())
         heard = {self._sensor: self._hear(self._sensor, moment, stepped, first)}
@@ -168,7 +169,7 @@ class Inquiry:
         sized = one_column and blocks >= _PATIENT
         self._sizing = one_column and len(verdict.links) > 1 and verdict.causes[0].prediction.tested
         # In longer windows, the echoes of one link begin to look like more links.
-        alone = len(verdict.links) == 1 and self.hearing.outlasts(first)
+        alone = len(verdict.links) == 1 and self.hearing.pace.outlasted_by(first)
         over = blocks >= _CONFIRMED and (verdict.settled or sized or alone) and verdict.confidence > _SURE
         # In longer windows, a far event would look ever nearer.
         over |= blocks >= _CONFIRMED and verdict.finding == "distant" and first.weight > AMPLE
