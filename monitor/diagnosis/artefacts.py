@@ -17,8 +17,8 @@ _FLAT = 4
 """A reading is flat when it lasts this many times as long as those beside it."""
 _BESIDE = 4
 _NEAR_BLOCKS = 4
-_SLIP_PERIODS, _PEAK_PERIODS = 6, 12
-"""A longer slip leaves a hole, or overlaps the past. Near a peak, a kink can be fitted to one."""
+_SLIP_PERIODS = 6
+"""A longer slip leaves a hole, or overlaps the past."""
 _SIDE = 12
 _STRAIGHT = 0.02
 _ROUGHNESS_ORDER = 6
@@ -106,7 +106,8 @@ def _at_slip(witness: Witness, moment: Moment, received: Trace) -> bool:
     _, slope, bend = np.abs(before[0])
     bend = min(bend, 3 * witness.habits.slope * witness.habits.rate)
     period, size = np.median(np.diff(received.times)) / NS, witness.fit.size(1, moment.time, moment.spread)
-    return bool(slope < bend * _PEAK_PERIODS * period and abs(size.mean[0]) < bend * _SLIP_PERIODS * period)
+    peak = slope < bend * (3 * moment.spread + 2 * window.block / NS) + before[1][1]
+    return bool(peak and abs(size.mean[0]) < bend * _SLIP_PERIODS * period)
 
 
 def _noisy(values: Floats, quantum: float) -> bool:

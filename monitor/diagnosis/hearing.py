@@ -30,8 +30,8 @@ _TRANSITION_BLOCKS = 16
 """The most blocks that a gradual failure may fill, which leaves room to see what follows it."""
 _SKEW = 1.5
 """Blocks by which another sensor's clock may be off."""
-_TIME_CONSTANTS = 3.0
-"""A jump that is clear by then only blurs in a longer window."""
+_TIME_CONSTANTS = 1.5
+"""For each order, and at least two. A jump that is clear by then only blurs in a longer window."""
 _EDGE = 2
 """A jump found within so many blocks of the start of a search is the tail of an earlier one."""
 _FINER_TRIES = 4
@@ -86,7 +86,8 @@ class Hearing:
             1.25 * AFTER * max(self.block, self.pace.sharp_block),
         )
         if self.pace.rate and first and first.weight > AMPLE and not sizing:
-            full = min(full, max(_TIME_CONSTANTS / self.pace.rate * NS, AFTER // 3 * self.block))
+            clear = _TIME_CONSTANTS * max(first.order, 2) / self.pace.rate * NS
+            full = min(full, max(clear, AFTER // 3 * self.block))
         return moment.time * NS + self._transition * NS / 2 + full
 
     def needed(self, channel: int, until: int) -> int:
