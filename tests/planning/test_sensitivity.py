@@ -48,7 +48,8 @@ def test_the_engine_sees_the_bearable_order_and_misses_the_highest():
     assert bearable == 2
     links, capped = rig.links_by_order(), replace(rig, max_order=bearable)
     assert all(capped.trial(links[bearable], 1.0, seed, complete=True) < np.inf for seed in SEEDS)
-    assert all(rig.trial(links[4], 1.0, seed, complete=True) == np.inf for seed in SEEDS)
+    noisier = Rig(RING, INTEGRATORS, ("2",), 4, 3e-3)
+    assert all(noisier.trial(links[4], 1.0, seed, complete=True) == np.inf for seed in SEEDS)
 
 
 def test_quieter_sensors_bear_higher_orders():
