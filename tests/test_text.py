@@ -70,7 +70,7 @@ def test_gzip_on_standard_input_with_progress(monkeypatch):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        (gzip.compress(b"abc" * 99)[:-9], "cut short"),
+        (gzip.compress(b"abc" * 99, mtime=0)[:-9], "cut short"),
         (b"PK\x03\x04...", "save it as CSV"),
         (b"\x89HDF\r\n\x1a\n", "HDF5"),
         (None, "No such"),

@@ -146,7 +146,7 @@ def test_coarse_timestamps_are_announced_once(caplog, each):
     "payload",
     [
         ONE.ljust(MAX_PAYLOAD + 1),
-        gzip.compress(ONE.ljust(MAX_PAYLOAD + 1)),
+        gzip.compress(ONE.ljust(MAX_PAYLOAD + 1), mtime=0),
         b"[" * (MAX_DEPTH + 1) + b"]" * (MAX_DEPTH + 1),
         b'{"x":' * 100_000,
         json.dumps({"time": [1] * (MAX_BATCH + 1), "value": [1] * (MAX_BATCH + 1)}).encode(),
