@@ -54,8 +54,6 @@ class Stage(IntEnum):
     """So much that a likely answer is better than more delay."""
     LAST = 3
     """All that will be watched."""
-    COMPLETE = 4
-    """All that could tell anything."""
 
 
 class Decision(NamedTuple):
@@ -63,13 +61,7 @@ class Decision(NamedTuple):
     over: bool
 
 
-_NEEDED = {
-    Stage.FIRST: SURE,
-    Stage.CONFIRMED: SURE,
-    Stage.PATIENT: 0.75,
-    Stage.LAST: 0.7,
-    Stage.COMPLETE: 0.5,
-}
+_NEEDED = {Stage.FIRST: SURE, Stage.CONFIRMED: SURE, Stage.PATIENT: 0.85, Stage.LAST: 0.6}
 
 
 def decide(conclusion: Conclusion, stage: Stage, *, spent: bool = False, alarmed: bool = False) -> Decision:

@@ -43,7 +43,11 @@ class Pending:
         events = [event for notice in notices if (event := self._note(notice))]
         if closing or bank.clock >= self._watch.deadline:
             with _pools().limit(limits=1, user_api="blas"):
-                events += self._watch.advance(closing=closing)
+                found = self._watch.advance(closing=closing)
+            for event in found:
+                for weighing in self._open:
+                    weighing.yield_to(event)
+            events += found
         while True:
             for weighing, wait in self._open.items():
                 if (

@@ -40,8 +40,8 @@ _DRIFT_ROWS, _MOST_MISFIT = 100, 0.4
 """A change of so many rows is slow. Even then, most drifts would fit no link."""
 _RECORDS = 8
 """A record must be so many times as long as a change, to have shown what drifts are usual."""
-_UNPROVEN_ROWS, _UNPROVEN_SAMPLES = 200, 1500
-"""A record of only so many rows, or samples, without a load step leaves the odds even."""
+_UNPROVEN_ROWS, _UNPROVEN_WIDE_ROWS = 200, 375
+"""A record of only so many rows, or rows of their final width, without a load step leaves the odds even."""
 
 
 def coincidence(rows: float) -> float:
@@ -82,13 +82,7 @@ def plant_load_odds(changes: Changes, nodes: int) -> float:
 
 
 def load_odds(
-    changes: Changes,
-    node: int,
-    nodes: int,
-    rows: int,
-    without: Collection[int],
-    samples: float = float("inf"),
-    room: float = 1.0,
+    changes: Changes, node: int, nodes: int, rows: int, without: Collection[int], room: float = 1.0
 ) -> float:
     """Of a load step at a node, from those in the last rows: a third by its own, the rest by the plant's.
 
@@ -98,5 +92,5 @@ def load_odds(
     own, plant = changes.load_count(node, without)
     rate = (own + 2 * plant / nodes) / 3 / (max(rows, 1) * _TYPICAL_ROWS) ** 0.5
     rate *= max(room, 1.0)
-    unproven = _UNPROVEN_ROWS / max(rows, 1) + (_UNPROVEN_SAMPLES / max(samples, 1.0)) ** 2
+    unproven = _UNPROVEN_ROWS / max(rows, 1) + (_UNPROVEN_WIDE_ROWS * room / max(rows, 1)) ** 2
     return _STILL_LOAD + unproven + _ROWS_A_FAILURE * float(rate)

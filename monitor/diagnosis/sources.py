@@ -8,7 +8,7 @@ from monitor.diagnosis.evidence.balance import BalanceSource
 from monitor.diagnosis.evidence.source import Source
 from monitor.diagnosis.evidence.steps import StepSource, StorageCheck, WhereStorage
 from monitor.diagnosis.evidence.transient import transient_source
-from monitor.diagnosis.evidence.transient.rough import WhereRough
+from monitor.diagnosis.evidence.transient.beside_jumps import BesideJumps
 from monitor.identification.plant import LearnedPlant
 from monitor.identification.recorder import Recorder
 
@@ -21,7 +21,7 @@ def sources_for(
         return [StepSource(context, recorder, turns)]
     sources: list[Source] = [BalanceSource(context, plant)] if plant else []
     if transient := transient_source(context, recorder, None if plant else context.changes):
-        sources.append(WhereRough(transient, recorder, len(context.sensors) * context.dynamics.outputs))
+        sources.append(BesideJumps(transient, recorder, len(context.sensors) * context.dynamics.outputs))
     if not StorageCheck.applies(context):
         return sources
     check = StorageCheck(context)

@@ -163,7 +163,7 @@ class TableWatch:
             one.number
             for one in together
             if not one.conclusive
-            and (one.trigger.node != node or weighing.conclusive)
+            and (one.trigger.node != node or weighing.conclusive or _slow(one, weighing, margin))
             and (one.number > weighing.number or node not in one.effects)
         ]
         heads = {
@@ -177,7 +177,7 @@ class TableWatch:
             arc.link for head in around(context.network, heads, 1) for arc in context.network.arcs_in[head]
         }
         event = weighing.look(later, claimed, self.recorder.newest, last=closing)
-        if weighing.effects:
+        if weighing.effects and (weighing.event or not weighing.findings.links_only):
             self._mark_echoes(weighing)
         return event
 
@@ -192,3 +192,7 @@ class TableWatch:
             for channel in context.sensors.get(node, ())
         }
         context.known.place(weighing.number, known)
+
+
+def _slow(one: Weighing, other: Weighing, margin: int) -> bool:
+    return one.number > other.number and one.findings.end - one.findings.start > margin

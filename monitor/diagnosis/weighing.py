@@ -20,6 +20,7 @@ _FIRST_ROWS = 4
 _GROWTH = 1.8
 _STAGE_ROWS = {Stage.LAST: 400, Stage.PATIENT: 90, Stage.CONFIRMED: 20}
 """Rows since a change ended. A time constant is some tens of rows."""
+_LAST_TIME_CONSTANTS = 12
 _MOST_ROWS = 1000
 _GROWING_ROWS = 48
 """The most between looks at a change that is still growing towards a report."""
@@ -29,6 +30,22 @@ _PLAIN_FAULT = 4.0
 """Noise has heavy tails, so a sensor is blamed only for a step of twice as many standard deviations."""
 _FAINT_SPANS = 12
 """A trigger that is still in doubt after this many of its spans came from noise."""
+
+
+def _stage_rows(findings: Findings) -> dict[Stage, int]:
+    """Where rows are short beside a time constant, more of them are watched."""
+    last = max(_STAGE_ROWS[Stage.LAST], round(_LAST_TIME_CONSTANTS * findings.settling))
+    return _STAGE_ROWS | {Stage.LAST: last}
+
+
+def _unnamed(effects: Mapping[int, Effect]) -> Mapping[int, Effect]:
+    """One node alone may take a load step for a link's change, so nothing builds on that until reported."""
+    if len(effects) > 1:
+        return effects
+    return {
+        node: one._replace(shares=(), doubt=max(one.doubt, 2 * abs(one.step)))
+        for node, one in effects.items()
+    }
 
 
 class Weighing:
@@ -83,21 +100,23 @@ class Weighing:
             if last or faint or self.event or elapsed > _FAINT_SPANS * max(trigger.span, 4 * table.width):
                 return self._withdraw(now)
             return None
-        stage = Stage.COMPLETE if findings.spent else Stage.LAST if last else self._stage(findings)
+        stage = Stage.LAST if last else self._stage(findings)
         conclusion = conclude(findings.weighed, self._conclusion)
         decision = decide(conclusion, stage, alarmed=self.conclusive)
         standing = self._conclusion is not None and self._conclusion.finding == conclusion.finding
         # The balances allow for an alarm's links for as long as it stands.
         if standing or decision.report or not self.conclusive:
             self.findings = findings
-            self._allow(findings.effects)
+            named = self.conclusive or decision.report
+            self._allow(findings.effects if named else _unnamed(findings.effects))
         event = None
         real = findings.evidence >= context.row_threshold(table.width) * (
             _PLAIN_FAULT if conclusion.finding == "glitch" else 1
         )
         # Sloshing begins like a step of the reading, and only what follows tells them apart.
         unproven = conclusion.finding == "glitch" and not (real and stage >= Stage.CONFIRMED)
-        if (self.event or real) and not unproven:
+        wanted = not findings.links_only or (conclusion.links and decision.report)
+        if (self.event or (real and wanted)) and not unproven:
             event = self._event(
                 conclusion,
                 now,
@@ -107,8 +126,10 @@ class Weighing:
         if not (self._conclusion or (real and findings.age)):
             near = findings.evidence > _NEAR * context.row_threshold(table.width) and not findings.age
             self.due = min(self.due, table.end + (_NEAR_ROWS if near else _GROWING_ROWS) * table.width)
-        left = max(_STAGE_ROWS[Stage.LAST] - int(findings.age), _STAGE_ROWS[Stage.CONFIRMED])
-        self.due = min(self.due, table.end + left * table.width)
+        # A stage that accepts a less likely answer begins with a look.
+        left = _stage_rows(findings)[Stage.PATIENT if stage < Stage.PATIENT else Stage.LAST] - findings.age
+        if left > 0:
+            self.due = min(self.due, table.end + max(int(left), _FIRST_ROWS) * table.width)
         # A faint change may yet grow into one that can be reported.
         glitch = stage >= Stage.PATIENT and conclusion.finding == "glitch"
         if last or (decision.over and findings.age and (real or glitch)):
@@ -117,7 +138,8 @@ class Weighing:
 
     def _stage(self, findings: Findings) -> Stage:
         """A slow change need not have ended for a likely answer to be better than more delay."""
-        stage = next((stage for stage, rows in _STAGE_ROWS.items() if findings.age >= rows), Stage.FIRST)
+        stages = _stage_rows(findings).items()
+        stage = next((stage for stage, rows in stages if findings.age >= rows), Stage.FIRST)
         since = self._table.count - self._table.position(findings.start)
         slow = not (findings.age or findings.unseen) and since >= _STAGE_ROWS[Stage.PATIENT]
         return Stage.PATIENT if slow else stage
@@ -178,6 +200,12 @@ class Weighing:
             event = replace(event, between_ns=(findings.start, findings.end))
         named = self.event is not None and bool(self.event.candidates)
         earlier = self.event if named else context.links.revised_by(event) or self.event
+        if findings.links_only and not self.event:
+            earlier = context.links.at_same_time(event) or earlier
+            if earlier and (earlier.failed or earlier.closes):
+                self._allow({})
+                self.end()
+                return None
         if earlier is self.event and not worth_reporting(event, earlier):
             return None
         event = replace(event, id=earlier.id if earlier else context.links.new_id())

@@ -24,7 +24,7 @@ class Effect(NamedTuple):
     shares: tuple[tuple[int, float, float], ...] = ()
     """Links, each with its share of the weight before and after."""
     step: float = 0.0
-    """The change of load, per second to the power r."""
+    """The change of flow, per second to the power r. It is the load's where there are no `shares`."""
     doubt: float = 0.0
     """The standard deviation of that change."""
     misread: bool = False
@@ -114,6 +114,17 @@ class Changes:
             default=None,
         )
 
+    def drifts(self, node: int, after: int, longer: int, without: Collection[int]) -> set[int]:
+        """The events that moved a node's load for longer than so many nanoseconds, and ended after a time."""
+        return {
+            event
+            for event, one in self.by_node[node].items()
+            if one.end > after
+            and one.end - one.start > longer
+            and event not in without
+            and not (one.shares or one.unknown)
+        }
+
     def links_changed(self, node: int, start: int, end: int, without: Collection[int]) -> bool:
         """Whether a link into the node changed between two times."""
         effects = self.by_node[node].items()
@@ -178,7 +189,7 @@ class Changes:
                 column[first:last] += (after - column[first:last]) * shape
                 column[last:] = after
             shape[1:] -= shape[:-1].copy()
-            steps[first:last] += unit * effect.step * shape
+            steps[first:last] += 0.0 if effect.shares else unit * effect.step * shape
             doubt[first:last] += (unit * effect.doubt) ** 2 / max(last - first, 1)
             misread[first:last] |= effect.misread
             unknown[first:last] |= effect.unknown

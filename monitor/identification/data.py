@@ -65,6 +65,8 @@ class Data:
             table.white[structure.own],
             table.steps[structure.own],
         )
+        self.coarse = bool(table.steps[structure.own])
+        """The node's reading moves in steps, as with a deadband. Its weights then come out too small."""
         node = np.zeros(1, NODE)
         node["input"], node["links"], node["knee"] = (links + 1 if structure.input >= 0 else -1), links, knee
         # Column by column, as most of the work on them is.

@@ -13,6 +13,8 @@ _TICK_ROWS = 8
 _FIRST_REVIEW = 64
 _LEEWAY = 1.2
 """Rows may be so much wider than the pace allows, so that an estimate's noise does not move the width."""
+_ROW_SAMPLES = 4
+"""Rows come to hold so many samples at least, where the plant's pace allows."""
 _ROWS_A_HEARTBEAT = 14
 """A sensor that reports by exception is prompt whenever it moves, so rows are short beside its heartbeat."""
 
@@ -40,6 +42,14 @@ class Recorder:
         self.period, self.widest = 0, np.inf
         self.deadline, self.epoch, self.newest = 1, 0, 0
         self.review = _FIRST_REVIEW
+        self._by_exception = False
+
+    @property
+    def room(self) -> float:
+        """How many times as wide rows are yet to grow. It is below 1 where noise has made them wider."""
+        if self._by_exception or not self.table.width:
+            return 1.0
+        return float(2 ** np.floor(np.log2(min(self.widest, _ROW_SAMPLES * self.period) / self.table.width)))
 
     def update(self) -> None:
         bank, table = self._bank, self.table
@@ -51,9 +61,10 @@ class Recorder:
             return
         beats, latest = bank.heartbeat[live], bank.latest[live]
         period = _middle(np.where(beats, beats // _ROWS_A_HEARTBEAT, bank.period[live]))
-        now, self.period = _middle(latest), period
+        now, self.period, heartbeat = _middle(latest), period, _middle(beats)
+        self._by_exception = heartbeat > 0
         self.newest = int(latest[latest <= now + bank.longest_lag(int(live[0]))].max())
-        now = min(int(latest.max()), now + _middle(beats)) + period // 2
+        now = min(int(latest.max()), now + heartbeat) + period // 2
         if not table.width or now < table.end - bank.longest_lag(int(live[0])) - table.width:
             self.epoch += bool(table.width)
             self._restart(live, now, period)
@@ -84,13 +95,14 @@ class Recorder:
 
     def _suit_width(self, live: Ints, now: int, period: int) -> None:
         """Rows are as wide as the noise asks for, or as a longer memory does, within the plant's pace."""
-        bank, table = self._bank, self.table
+        bank, table, by_exception = self._bank, self.table, self._by_exception
         change = int(table.count >= table.capacity and self.widest < np.inf)
         if due := table.dropped + table.count >= self.review:
             self.review = table.dropped + table.count + table.count // 2
             change = (table.better_width(live) if self._widens else 0) or change
+        # Rows that would fill the table would only be widened again.
+        narrower = change < 0 and 2 * table.count < table.capacity
         held = table.count * table.width < bank.length * period
-        by_exception = _middle(bank.heartbeat[live]) > 0
         if due and (1.5 * table.width < period or (by_exception and table.width > 2 * period)):
             self._restart(live, now, period)
         elif (
@@ -98,7 +110,7 @@ class Recorder:
         ):
             table.widen()
             self.review = table.dropped + max(table.count + table.count // 4, _FIRST_REVIEW)
-        elif (change < 0 or table.width > _LEEWAY * self.widest) and table.width > 1.5 * period and held:
+        elif (narrower or table.width > _LEEWAY * self.widest) and table.width > 1.5 * period and held:
             self._restart(live, now, table.width // 2)
         else:
             return

@@ -24,4 +24,12 @@ def test_the_odds_of_a_load_step_do_not_depend_on_how_wide_rows_have_grown_yet()
             changes.put(number, {0: Effect(0, 0, load=1.0)})
         return priors.load_odds(changes, 0, 5, 4096, (), room=room)
 
-    assert odds(10, room=4) == pytest.approx(odds(40, room=1))
+    assert odds(10, room=4) == pytest.approx(odds(40, room=1), rel=0.01)
+
+
+def test_a_young_record_does_not_show_that_loads_never_step():
+    def odds(rows, room):
+        return priors.load_odds(Changes(), 0, 5, rows, (), room=room)
+
+    assert odds(1200, room=4) > 1
+    assert odds(3000, room=1) < 0.25

@@ -5,7 +5,8 @@ import pytest
 
 from monitor import Dynamics, Engine, Network, Samples
 from monitor.simulation.field import Change, Fault, Process, Sensors, simulate
-from tests.engine.trials import Trial, ring, run
+from monitor.simulation.plant import Change as Failure
+from tests.engine.trials import Trial, links, ring, run
 
 LOOP = Network([(node, (node + 1) % 6) for node in range(6)])
 SENSED = ["0", "3"]
@@ -81,6 +82,26 @@ def test_jumps_stay_in_charge_under_loads_that_swing_smoothly():
     engine = trial.engine(max_order=4)
     assert not engine.feed(trial.samples())
     assert not engine._rows.in_charge(4)
+
+
+def test_the_transient_narrows_an_alarm_that_jumps_left_open():
+    trial = Trial(ring(8), [0, 4], sizes=True, noise=1e-3, duration=17)
+    trial.changes = [Failure.fail(15, "2", "3")]
+    engine = trial.engine(max_order=4)
+    first, *_, last = reports = engine.feed(trial.samples())
+    assert len(first.candidates) > 1, reports
+    assert {one.id for one in reports} == engine.alarms.keys() == {last.id}
+    assert links(last) == "2-3"
+
+
+def test_rows_that_were_widened_for_memory_are_not_narrowed_again():
+    trial = Trial(ring(4), [0, 2], sizes=True, noise=1e-3, duration=130)
+    engine, samples, widths = trial.engine(), trial.samples(), []
+    for rows in np.array_split(np.arange(len(samples.value)), 1300):
+        engine.feed(Samples(*(part[rows] for part in samples)))
+        widths.append(engine._rows.recorder.table.width)
+    assert widths[300] < widths[-1]
+    assert widths[300:] == sorted(widths[300:])
 
 
 def test_a_loaded_table_is_learned_at_once():

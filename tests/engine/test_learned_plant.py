@@ -127,6 +127,16 @@ def test_the_reports_of_a_deadband_are_not_taken_for_load_steps():
     assert min(one.time for one in found) > 5900, found
 
 
+def test_rows_of_reports_by_exception_are_not_expected_to_widen():
+    rooms = []
+    for sensors in ({}, {"deadband": 0.01}):
+        engine, simulated = watch(STREAMS, CALM, duration=3500, noise=0.002, **sensors)
+        engine.feed(simulated.samples)
+        rooms.append(engine._rows.recorder.room)
+    assert engine._rows.recorder.table.width
+    assert rooms[0] > rooms[1] == 1
+
+
 def test_a_reading_that_steps_is_the_sensors_fault_and_louder_noise_is_not():
     faults = [Fault("noisy", 1200, "a", size=0.03, duration=300), Fault("step", 2000, "c", size=0.5)]
     found = events(PIPES, TANKS, faults=faults)

@@ -46,3 +46,18 @@ def test_a_load_step_that_has_left_the_table_counts_a_little_and_then_not_at_all
     assert changes.load_count(0, ()) == faded
     changes.expire_node(0, 2000, span=100)
     assert changes.load_count(0, ()) == (0, 0) and not changes.by_event
+
+
+def test_only_later_slow_moves_of_a_load_count_as_drifts():
+    changes = Changes()
+    effects = [
+        Effect(0, 90),
+        Effect(200, 201),
+        Effect(150, 400),
+        Effect(150, 400, ((0, 1.0, 0.0),)),
+        Effect(150, 400, unknown=True),
+        Effect(500, 900),
+    ]
+    for number, effect in enumerate(effects):
+        changes.put(number, {0: effect})
+    assert changes.drifts(0, after=100, longer=8, without={5}) == {2}

@@ -20,6 +20,12 @@ CASES = [
 ]
 
 
+@pytest.fixture(autouse=True)
+def jumps_alone(monkeypatch):
+    """This forecast is of jumps, and the transient sees more."""
+    monkeypatch.setattr("monitor.diagnosis.sources.transient_source", lambda *_: None)
+
+
 @pytest.fixture(params=CASES, ids=str)
 def case(request):
     name, order, source = request.param

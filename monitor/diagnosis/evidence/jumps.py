@@ -30,7 +30,7 @@ from monitor.samples import NS
 _GROWTH = 2.5
 # Blocks after the event from which a clear answer stands, a doubtful one is reported, and all ends.
 _CONFIRMED, _PATIENT, _LAST = 14, 40, 128
-_STAGE_BLOCKS = {Stage.COMPLETE: _LAST, Stage.PATIENT: _PATIENT, Stage.CONFIRMED: _CONFIRMED}
+_STAGE_BLOCKS = {Stage.LAST: _LAST, Stage.PATIENT: _PATIENT, Stage.CONFIRMED: _CONFIRMED}
 _IMPLAUSIBLE = 20.0
 """An order whose log evidence is this far below the best needs no hypotheses."""
 _UNDER_COVER = 2.0
@@ -80,6 +80,13 @@ class JumpWeighing:
         return not self._known and context.known[trigger.channel].accounts_for(
             *window, context.far, self._number
         )
+
+    def yield_to(self, event: Event) -> None:
+        """End without a further report, if another source has named the links behind this trigger."""
+        name = self._context.network.nodes[self._sensor]
+        same = event.id == self._event.id if self._event else event.time_ns < self.trigger.time
+        if same and event.candidates and name in event.orders and self.due is not None:
+            self.due = self._event = None
 
     def end(self) -> None:
         self.due = None

@@ -28,6 +28,10 @@ class Findings(NamedTuple):
     carried: Mapping[int, float] = {}
     unseen: bool = False
     """It happened during an outage, at some time from `start` to `end`."""
+    settling: float = 0.0
+    """Rows in a time constant, where the source knows it."""
+    links_only: bool = False
+    """Jumps watch the same sensors, so this is reported only to name links that they have left open."""
     spent: bool = False
     """Later rows would add nothing."""
 

@@ -6,9 +6,11 @@ from scipy import stats
 
 from monitor import Engine, Network
 from monitor.diagnosis.evidence.transient.kalman import Filter, Rows, System
-from monitor.diagnosis.evidence.transient.model import Drift
+from monitor.diagnosis.evidence.transient.learning import scales_of
+from monitor.diagnosis.evidence.transient.model import Coupling, Drift, Model
 from monitor.diagnosis.evidence.transient.regions import Region, regions_of
-from tests.engine.trials import LAG, grid, ring
+from monitor.diagnosis.evidence.transient.tracking import rows_of
+from tests.engine.trials import LAG, Trial, grid, ring
 
 
 def regions(network, sensors, inputs=()):
@@ -41,7 +43,7 @@ def small_system(count):
     random = np.random.default_rng(0)
     F = np.hstack([np.diag([0.9, 0.7, 0.5]) + np.eye(3, k=-1) / 4, random.normal(size=(3, 2))])
     system = System(
-        F, np.diag([0.1, 0.2, 0.05]), random.normal(size=(2, 3)), np.array([0.3, 0.1]), np.zeros(3)
+        F, np.diag([0.1, 0.2, 0.05]), random.normal(size=(2, 3)), np.array([0.3, 0.1]), np.zeros(3), 16
     )
     return system, Rows(random.normal(size=(count, 2)), random.normal(size=(count, 1)), *np.zeros((2, count)))
 
@@ -71,3 +73,16 @@ def test_filters_that_share_their_gains_agree_with_separate_ones():
     apart = [Filter(states[n], np.eye(3)).run(system, rows, starts[n : n + 1]) for n in range(3)]
     assert together.squares == pytest.approx([one.squares[0] for one in apart])
     assert together.log_variances == pytest.approx([one.log_variances[0] for one in apart])
+
+
+def test_held_gains_follow_a_smooth_drift_as_well_as_fresh_ones():
+    trial = Trial(ring(8), [0, 4], sizes=True, noise=1e-3, duration=20)
+    context, values = trial.engine()._context, trial.values().T
+    coupling = Coupling(context, regions_of(context)[0])
+    model = Model(coupling, Drift(8, 1.2, 1.4), scales_of(values, 200), 0.01)
+    system, rows = model.system({}), rows_of(model, values[coupling.channels])
+    held, fresh = (
+        model.prior().run(one, rows, np.array([1])).scores
+        for one in (system, system._replace(patience=10**6))
+    )
+    assert np.abs(held - fresh).max() < 0.05

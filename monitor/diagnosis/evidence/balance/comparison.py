@@ -20,8 +20,6 @@ from monitor.diagnosis.evidence.sizes import Prediction
 from monitor.diagnosis.hypotheses import Change, Hypothesis
 
 _ABRUPT_ROWS = 3
-_ROW_SAMPLES = 4
-"""Rows come to hold so many samples at least, where the plant's pace allows."""
 _PARTS = np.array([1.0, 0.8, 0.6, 0.4, 0.2])
 _PART_ODDS = {False: np.log([0.9, 0.025, 0.025, 0.025, 0.025]), True: np.log(np.full(5, 0.2))}
 """How much of its change a link has made, by whether the change is gradual or unfinished."""
@@ -63,8 +61,8 @@ class Comparison:
         plant, arcs = ends.plant, [arc for arc in network.arcs_in[node] if arc.link in links]
         rows = int(ends.usable.sum())
         samples = rows * plant.table.width / plant.recorder.period
-        room = min(plant.recorder.widest / 2, _ROW_SAMPLES * plant.recorder.period) / plant.table.width
-        odds = priors.load_odds(plant.changes, node, len(plant.balances), rows, self._without, samples, room)
+        room = plant.recorder.room
+        odds = priors.load_odds(plant.changes, node, len(plant.balances), rows, self._without, room)
         scored = [
             *(one for arc in arcs for one in self._of_link(arc.link)),
         ]

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
+from itertools import product
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from monitor.diagnosis.evidence.balance.ramps import Ramp
 from monitor.diagnosis.evidence.balance.views import NodeBalance, views_of
 from monitor.identification.balance import Fit
 from monitor.identification.plant import LearnedPlant
+
+_DRIFT_ROWS = 8
 
 
 class Ends:
@@ -48,13 +51,18 @@ class Ends:
         plant, balance = self.plant, self.plant.balances[node]
         assert balance.learned is not None
         steps, views = plant.changes.step_size(node, self._without) * self.unit, []
-        for law in balance.learned.laws:
+        # A later drift may be no event of its own, but what this change did as the links' signals moved.
+        table = plant.table
+        drifts = plant.changes.drifts(
+            node, table.time(self.ramp.end), _DRIFT_ROWS * table.width, self._without
+        )
+        for law, left_out in product(balance.learned.laws, dict.fromkeys([(), tuple(drifts)])):
             fit = (
                 first
-                if first and law is balance.learned.law
-                else plant.fit(node, self._without, law, len(self.usable))
+                if first and law is balance.learned.law and not left_out
+                else plant.fit(node, {*self._without, *left_out}, law, len(self.usable))
             )
-            odds = plant.root_odds(node) * (law.knee < np.inf)
+            odds = plant.root_odds(node) * (law.knee < np.inf) + len(left_out) * np.log(table.capacity)
             for one in dict.fromkeys([fit, fit.trusting]):
                 views += [(odds + log, view) for log, view in views_of(balance, law, one, self.ramp, steps)]
         return NodeBalance(views)

@@ -46,7 +46,7 @@ def findings_of(context: Context, ends: Ends, weighed: tuple[Weighed, ...]) -> F
             start,
             end,
             shares,
-            0.0 if shares else size,
+            size,
             doubt * (0.5 if shares else 2.0),
             misread,
             load=load * (head == ends.node),

@@ -79,11 +79,17 @@ def locate(regression: Regression, first: int, last: float, until: float, scale:
     starts, ends = weights.sum(axis=1), weights.sum(axis=0)
     earliest = knots[np.searchsorted(np.cumsum(starts), 0.05)]
     latest = knots[min(int(np.searchsorted(np.cumsum(ends), 0.95)), len(knots) - 1)]
-    middle = float((starts + ends) @ knots) / 2
+    middle = _interquartile_mean(np.add.outer(knots, knots).ravel() / 2, weights.ravel())
     start, end = knots[best[0]], knots[best[1]]
     ongoing = bool(ends[-1] > 0.2 and now == count - 1)
     gradual = ongoing or np.count_nonzero(data.usable[int(start) : int(end)]) > VALVE_ROWS
     return Ramp(start, end, middle, min(earliest, start), max(latest, end), ongoing, evidence, bool(gradual))
+
+
+def _interquartile_mean(values: Floats, probabilities: Floats) -> float:
+    """A plain mean would be drawn off a sharp step by the small chance of a long ramp."""
+    order = np.argsort(values)
+    return float(2 * np.diff(np.cumsum(probabilities[order]).clip(0.25, 0.75), prepend=0.25) @ values[order])
 
 
 def _beside(knots: Floats, best: tuple[np.intp, ...]) -> Floats:

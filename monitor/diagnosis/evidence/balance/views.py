@@ -23,7 +23,7 @@ _DRIFT_ENDS = np.array([0.0, 0.05, 0.15, 0.4, 1.0])
 _MISLEARNED = {False: 0.03, True: 0.25}
 """The chance that a balance has a link's weight all wrong, and tells only which way it acts.
 
-It is greater on two-way links, which are learned in closed loop.
+It is greater on two-way links, which are learned in closed loop, and behind a coarse sensor.
 """
 _CLEAR, _LATELY = 6.0, 8
 """Standard deviations of the noise that a link's signal must pass, over so many rows."""
@@ -149,7 +149,7 @@ class View:
         tied = self._regression.tied(flows, terms, parts, np.r_[self._signs[at], np.zeros(len(at))])
         directions = np.sign(moves * self._before[at] * self._signs[at])
         agrees = log_ndtr(np.mean(directions) * self.size / self.error)
-        mislearned = _MISLEARNED[self._balance.structure.two_way]
+        mislearned = _MISLEARNED[self._balance.structure.two_way or self._regression.fit.data.coarse]
         factors: Floats = np.logaddexp(tied, np.log(mislearned) + agrees + self.load)
         return factors
 

@@ -13,8 +13,8 @@ from monitor.diagnosis.context import Context
 from monitor.diagnosis.evidence.transient.model import Model
 from monitor.diagnosis.hypotheses import Change, Hypothesis
 
-_PARTS, _PART_ODDS, _PART_ERROR = (0.75, 0.5, 0.25), 0.03, 0.1
-"""Shares of its weight that a link may lose, each with its odds, and enough error to cover those between."""
+_PARTS, _PART_ODDS = {0.75: 0.1, 0.5: 0.1, 0.25: 0.08, 0.1: 0.04, 0.04: 0.02}, 0.03
+"""Shares of its weight that a link may lose, with enough error to cover those between; the odds of each."""
 _RAMPS, _RAMP_ODDS, _RAMP_ERROR = (0.5, 1.0, 2.0, 4.0, 8.0, 16.0, 32.0), 0.005, 0.1
 """Time constants that a link's change may take, likewise."""
 _LOAD_RAMPS = (0.5, 2.0, 8.0)
@@ -22,6 +22,8 @@ _MISSTATED_ODDS, _MISSTATED_ERROR = 0.02, 0.15
 _LOAD_STEPS = (2.0, 0.25)
 """Standard deviations of a load step, over a typical link's flow."""
 _LOAD_RAMP_ODDS = 0.05
+_MORE_DRIFT = (10.0, 100.0, 1000.0)
+"""The drift may have been learned in a quiet spell."""
 _LEAST_MISREADING = 10.0
 """Standard deviations of noise. The largest step of a reading is as large as the reading."""
 
@@ -43,6 +45,8 @@ class Form(NamedTuple):
     """It is worth trying only once something has clearly happened."""
     load_noise: float = 0.0
     """The variance that every load gains in each later row, where the model misses the transient."""
+    drift: float = 1.0
+    """The factor on the variance of the loads' drift afterwards."""
 
 
 class Candidates:
@@ -50,6 +54,7 @@ class Candidates:
 
     Args:
         flows: The mean square of what each link adds to a load, at its whole weight.
+        earliest: The time before which the change cannot have begun.
     """
 
     def __init__(
@@ -60,7 +65,9 @@ class Candidates:
         flows: Mapping[int, float],
         without: Collection[int],
         claimed: Collection[int],
+        earliest: int,
     ) -> None:
+        self._earliest = earliest
         self._context, self._model, self._shares, self._flows = context, model, shares, flows
         self._without, self._claimed, self._region = without, claimed, model.coupling.region
 
@@ -85,6 +92,9 @@ class Candidates:
             for size in _LOAD_STEPS
             for length in _LOAD_RAMPS[1:]
         ]
+        several += [
+            Form(1.0, shares, 0 * model.load_variance(), rare=True, drift=more) for more in _MORE_DRIFT
+        ]
         odds = _LOAD_RAMP_ODDS * sum(load_odds.values())
         yield Hypothesis("disturbance", (), region.sensors[0], region.nodes, odds, {}), several
         variances = _LEAST_MISREADING**2 * model.scales.noise.max(), model.scales.level**2
@@ -103,7 +113,8 @@ class Candidates:
         return Form(odds, self._shares, step, max(round(time_constants * self._model.settling), 2), rare=True)
 
     def _of_link(self, link: int) -> Iterator[tuple[Hypothesis, list[Form]]]:
-        share, suspicion = self._shares.get(link, 1.0), self._context.links.suspicion(link, self._without)
+        share = self._shares.get(link, 1.0)
+        suspicion = self._context.links.suspicion(link, self._without, self._earliest)
         if share:
             working = 1.0 if share < 1 else max(1 - suspicion, priors.MISJUDGED)
             yield self._changing("failure", [Change(link, share, 0.0)], None, working)
@@ -143,7 +154,7 @@ class Candidates:
         def form(odds: float, error: float, seconds: float = 0.0, part: float = 1.0) -> Form:
             after = {one.link: one.before + part * (one.after - one.before) for one in changes}
             rows = max(round(seconds / self._model.width), 1)
-            slack = self._slack(changes, float(np.hypot(error, context.settings.weight_error)))
+            slack = self._slack(changes, float(np.hypot(error, part * context.settings.weight_error)))
             return Form(odds, {**self._shares, **after}, slack, rows, part, odds < 1)
 
         forms = [form(1.0, 0.0)]
@@ -152,7 +163,8 @@ class Candidates:
         forms.append(self._misstated(forms[0], max(self._flows[one.link] for one in changes)))
         if node is None:
             forms += [form(_RAMP_ODDS, _RAMP_ERROR, length / self._model.coupling.pace) for length in _RAMPS]
-            forms += [form(_PART_ODDS, _PART_ERROR, transition, part) for part in _PARTS if kind == "failure"]
+            parts = _PARTS.items() if kind == "failure" else ()
+            forms += [form(_PART_ODDS, error, transition, part) for part, error in parts]
         heads = tuple(dict.fromkeys(arc.head for one in changes for arc in context.network.arcs(one.link)))
         prior *= priors.CLAIMED if any(one.link in self._claimed for one in changes) else 1.0
         return Hypothesis(kind, tuple(changes), node, heads, prior, {}), forms

@@ -101,7 +101,7 @@ def compare(
         end,
         age,
         weighed,
-        _effects(context, watch, weighed, form, jump, start, end),
+        _effects(context, watch, weighed, form, jump, start, end, evidence),
         tuple(
             _evidence(
                 context, watch, onsets, weighed[0].hypothesis, jump, (last - middle) * table.width / 1e9
@@ -126,6 +126,7 @@ def _effects(
     jump: Jump,
     start: int,
     end: int,
+    evidence: float,
 ) -> dict[int, Effect]:
     """The likeliest hypothesis's, with room for its rivals'. Each of the region's sensors has one."""
     coupling, top = watch.coupling, weighed[0].hypothesis
@@ -141,6 +142,7 @@ def _effects(
             rival = Effect(start, end, doubt=size * math.sqrt(one.probability), unknown=True)
             effects |= dict.fromkeys(one.hypothesis.heads, rival)
     load = min(sum(one.probability for one in weighed if one.hypothesis.kind == "disturbance"), 1.0)
+    load *= evidence >= context.row_threshold(watch.table.width)
     changes = {one.link: one._replace(after=form.shares.get(one.link, 1.0)) for one in top.changes}
     for head in top.heads:
         arcs = context.network.arcs_in[head]

@@ -16,8 +16,8 @@ _F = TypeVar("_F", bound=Callable[..., Any])
 
 SPANS = 2 ** np.arange(8)
 """Rows over which the innovations are averaged."""
-_STEADY_ROWS, _STEADY_CHANGE = 16, 2e-5
-"""The gains are held once the innovations' variances have changed by no larger a share for so many rows."""
+_STEADY_CHANGE = 2e-5
+"""The share by which the innovations' variances may change in a row that counts as steady."""
 
 
 class System(NamedTuple):
@@ -29,6 +29,8 @@ class System(NamedTuple):
     R: Floats
     loads: Floats
     """1 for each state that is a steady load, and 0 for the others."""
+    patience: int
+    """Steady rows after which the gains are held. The variances also stand still where they turn."""
 
 
 class Rows(NamedTuple):
@@ -117,7 +119,7 @@ def _calling_blas(function: _F) -> _F:
 
 @_calling_blas
 def _run(
-    F: Floats, Q: Floats, H: Floats, R: Floats, loads: Floats,
+    F: Floats, Q: Floats, H: Floats, R: Floats, loads: Floats, patience: int,
     ramp: int, F_before: Floats, Q_ramp: Floats, R_first: Floats,
     y: Floats, u: Floats, doubt: Floats, load_noise: Floats, starts: Ints,
     x: Floats, P: Floats, gains: Floats, steady: int,
@@ -149,7 +151,7 @@ def _run(
         for output in range(len(H)):
             if math.isnan(y[row, output]):
                 steady = 0
-        held = steady >= _STEADY_ROWS
+        held = steady >= patience
         if not held:
             steady += 1
             for i in range(states):

@@ -16,6 +16,7 @@ from monitor.diagnosis.evidence.transient.regions import Region
 
 MEMORY = 3.0
 """Time constants for which a region still follows a change of its inputs."""
+_LEAST_PATIENCE = 16
 _RIPPLE = 0.5
 """Chebyshev's ε, for a pass band that is flat to 1 dB."""
 
@@ -155,7 +156,8 @@ class Model:
         F[:, size : size + inputs] -= F[:, size + inputs :]
         H = np.zeros((coupling.outputs, size))
         H[:, self.nodes], H[:, self.offsets] = coupling.C, np.eye(coupling.outputs, len(coupling.channels))
-        return System(F, Q, H, self.scales.noise[: coupling.outputs], self.load_variance().diagonal().copy())
+        noise, steady = self.scales.noise[: coupling.outputs], self.load_variance().diagonal().copy()
+        return System(F, Q, H, noise, steady, max(self.memory, _LEAST_PATIENCE))
 
     def prior(self) -> Filter:
         """Before any row. The nodes' loads have a common part, which may be large, and each its own."""

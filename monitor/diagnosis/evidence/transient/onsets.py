@@ -123,7 +123,7 @@ class Onsets:
             system = self._model.system(form.shares)
             self._systems[key] = system._replace(Q=system.Q + self._noise)
         system = self._systems[key]
-        return system._replace(Q=system.Q + np.diag(system.loads * form.load_noise))
+        return system._replace(Q=system.Q * form.drift + np.diag(system.loads * form.load_noise))
 
     def log_factors(self, form: Form) -> Floats:
         """For each onset, the log likelihood of this change over that of none."""
@@ -163,6 +163,7 @@ class Onsets:
                 np.pad(system.H, ((0, 0), (0, more))),
                 system.R,
                 np.pad(system.loads, (0, more)),
+                system.patience,
             ),
             self._rows,
             self._starts[index : index + 1],

@@ -118,6 +118,14 @@ class TransientSource:
             node: priors.load_odds(self._changes, node, len(self._home), rows, without)
             for node in watch.region.nodes
         }
-        candidates = Candidates(self._context, watch.model, onsets.shares, onsets.flows(), without, claimed)
+        candidates = Candidates(
+            self._context,
+            watch.model,
+            onsets.shares,
+            onsets.flows(),
+            without,
+            claimed,
+            self._table.time(window.first),
+        )
         findings = compare(self._context, watch, onsets, candidates.all(odds, onsets.stepped()), window.last)
-        return findings._replace(spent=window.spent)
+        return findings._replace(settling=watch.model.settling, spent=window.spent)

@@ -13,7 +13,10 @@ from monitor.diagnosis.evidence.transient.region_watch import RegionWatch
 from monitor.identification.plant import Trigger
 
 _SEARCH_SPANS, _SEARCH_ROWS = 6, 16
-"""How far before its trigger a change is first looked for. Later looks may go twice as far."""
+"""How far before its trigger a change is first looked for.
+
+Later looks may go twice as far, or further by the time that a far link's change takes to show.
+"""
 
 
 class Window(NamedTuple):
@@ -36,7 +39,8 @@ def window_of(
     if len(before) < 2 * _SEARCH_ROWS:
         return None
     back = _SEARCH_SPANS * trigger.span // table.width + _SEARCH_ROWS
-    first, earliest = (int(before[max(len(before) - rows, len(before) // 2)]) for rows in (back, 2 * back))
+    furthest = back + max(back, watch.model.memory if watch.model else 0)
+    first, earliest = (int(before[max(len(before) - rows, len(before) // 2)]) for rows in (back, furthest))
     until = last
     if earlier.weighed:
         start, end = table.position(earlier.start), table.position(earlier.end)
