@@ -32,10 +32,11 @@ _FAINT_SPANS = 12
 """A trigger that is still in doubt after this many of its spans came from noise."""
 
 
-def _stage_rows(findings: Findings) -> dict[Stage, int]:
+def _stage_rows(findings: Findings) -> dict[Stage, float]:
     """Where rows are short beside a time constant, more of them are watched."""
-    last = max(_STAGE_ROWS[Stage.LAST], round(_LAST_TIME_CONSTANTS * findings.settling))
-    return _STAGE_ROWS | {Stage.LAST: last}
+    patient, last = (_STAGE_ROWS[stage] * findings.room for stage in (Stage.PATIENT, Stage.LAST))
+    last = max(last, _LAST_TIME_CONSTANTS * findings.settling)
+    return {**_STAGE_ROWS, Stage.PATIENT: patient, Stage.LAST: last}
 
 
 def _unnamed(effects: Mapping[int, Effect]) -> Mapping[int, Effect]:
@@ -100,7 +101,10 @@ class Weighing:
             if last or faint or self.event or elapsed > _FAINT_SPANS * max(trigger.span, 4 * table.width):
                 return self._withdraw(now)
             return None
-        stage = Stage.LAST if last else self._stage(findings)
+        stage = self._stage(findings)
+        # A watch that is cut short has seen too little for a bare majority to be worth an alarm.
+        if last:
+            stage = Stage.PATIENT if stage < Stage.PATIENT else Stage.LAST
         conclusion = conclude(findings.weighed, self._conclusion)
         decision = decide(conclusion, stage, alarmed=self.conclusive)
         standing = self._conclusion is not None and self._conclusion.finding == conclusion.finding
@@ -121,7 +125,7 @@ class Weighing:
                 conclusion,
                 now,
                 decided=standing or (decision.report and (real or not conclusion.links)),
-                last=decision.over,
+                last=last or decision.over,
             )
         if not (self._conclusion or (real and findings.age)):
             near = findings.evidence > _NEAR * context.row_threshold(table.width) and not findings.age
@@ -138,10 +142,10 @@ class Weighing:
 
     def _stage(self, findings: Findings) -> Stage:
         """A slow change need not have ended for a likely answer to be better than more delay."""
-        stages = _stage_rows(findings).items()
-        stage = next((stage for stage, rows in stages if findings.age >= rows), Stage.FIRST)
+        stages = _stage_rows(findings)
+        stage = next((stage for stage, rows in stages.items() if findings.age >= rows), Stage.FIRST)
         since = self._table.count - self._table.position(findings.start)
-        slow = not (findings.age or findings.unseen) and since >= _STAGE_ROWS[Stage.PATIENT]
+        slow = not (findings.age or findings.unseen) and since >= stages[Stage.PATIENT]
         return Stage.PATIENT if slow else stage
 
     @property

@@ -30,6 +30,8 @@ class Findings(NamedTuple):
     """It happened during an outage, at some time from `start` to `end`."""
     settling: float = 0.0
     """Rows in a time constant, where the source knows it."""
+    room: float = 1.0
+    """How many times as wide a young record's rows are yet to grow."""
     links_only: bool = False
     """Jumps watch the same sensors, so this is reported only to name links that they have left open."""
     spent: bool = False

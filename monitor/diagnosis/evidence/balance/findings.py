@@ -67,6 +67,7 @@ def findings_of(context: Context, ends: Ends, weighed: tuple[Weighed, ...]) -> F
         jumps=tuple(jumps),
         carried=_carried(context, ends),
         unseen=bool(np.count_nonzero(unheard) > _OUTAGE_ROWS),
+        room=max(ends.plant.recorder.room, 1.0),
     )
 
 
