@@ -47,7 +47,7 @@ def status(
         "network": drawing(view, coverage, node=node, event=event, narrow=narrow),
         "events": event_list(known.values(), view, linked_id),
         "plans": plan_list(view),
-        "strengths": strength_plot(view),
+        "strengths": strength_plot(view, coverage),
         "sensors": sensor_table(view.health, coverage.sensors, search, view.wording),
         "search": search,
         "matches": _matches(network.nodes, search, view.wording),

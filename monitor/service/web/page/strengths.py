@@ -6,6 +6,7 @@ import heapq
 from typing import TYPE_CHECKING, Any
 
 from monitor.service.view import View
+from monitor.service.web.page.coverage import Coverage
 
 if TYPE_CHECKING:
     from monitor.engine import Strength
@@ -20,7 +21,7 @@ def is_weakened(strength: Strength) -> bool:
     return strength.deviation > 0 and strength.ratio + 2 * strength.deviation < _WEAKENING
 
 
-def strength_plot(view: View) -> dict[str, Any]:
+def strength_plot(view: View, coverage: Coverage) -> dict[str, Any]:
     """The weakest links, each with a range of two standard deviations either way."""
     rows = []
     for (tail, head), (ratio, deviation) in heapq.nsmallest(
@@ -39,7 +40,9 @@ def strength_plot(view: View) -> dict[str, Any]:
                 "high": high,
             }
         )
-    extent = "Each link’s weight now over its healthy weight, where that is known, with a 95% range."
+    extent = "Each link’s weight now over its healthy weight, with a 95% range."
     if len(rows) < len(view.strengths):
         extent += f" These are the weakest {len(rows)} of {len(view.strengths):,}."
+    if unknown := sum(view.network.links[link][:2] not in view.strengths for link in coverage.owned):
+        extent += f" It is unknown for {unknown:,} of {len(coverage.owned):,} links."
     return {"rows": rows, "extent": extent}

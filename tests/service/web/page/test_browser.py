@@ -202,6 +202,7 @@ def test_progress_notes_and_strengths_with_their_ranges(browser, width):
         assert browser.element("#progress").get_property("value") == 0.4
         assert "calibrating, 40%" in browser.texts("#sensor-list td")
         assert browser.texts("#strength-list .value") == ["down", "50% ± 20, weakened", "104% ± 12"]
+        assert browser.element("#strength-extent").text.endswith("It is unknown for 2 of 5 links.")
         assert browser.texts(".suspected .title") == [f"{text} (2→3)"]
         scale, bar = (browser.element(f"#strength-list .suspected {part}").rect for part in ("svg", ".range"))
         ends = [1.5 * (x - scale["x"]) / scale["width"] for x in (bar["x"], bar["x"] + bar["width"])]
