@@ -84,9 +84,9 @@ class Weighing:
             or findings.spent
             or table.count - table.position(trigger.time) > min(_MOST_ROWS, table.capacity // 2)
         )
-        self.due = table.end + max(
-            round((_GROWTH - 1) * (elapsed + 2 * trigger.span)), _FIRST_ROWS * table.width
-        )
+        # A slow test may have found a sudden change, whose sequel then says more with each row.
+        span = min(trigger.span, findings.end - findings.start) if findings.weighed else trigger.span
+        self.due = table.end + max(round((_GROWTH - 1) * (elapsed + 2 * span)), _FIRST_ROWS * table.width)
         # Allowing for a change that is not there costs little, so that takes less evidence than a report.
         modelled = context.worth_modelling(table.capacity)
         if findings.evidence < (modelled / 2 if self.effects else modelled):
@@ -159,8 +159,12 @@ class Weighing:
         return self.findings.age < _STAGE_ROWS[Stage.CONFIRMED] and bool(self.effects or not self.looks)
 
     def give_way(self) -> None:
-        """End for a later trigger at the same node, which will take in this change too if it is recent."""
-        if self.findings.age < _STAGE_ROWS[Stage.CONFIRMED]:
+        """End for a later trigger at the same node, which will take in this change too if it is recent.
+
+        A slow change may only have paused. Taken in two parts, it might never be clear enough to report.
+        """
+        length = (self.findings.end - self.findings.start) / self._table.width
+        if self.findings.age < max(length, _STAGE_ROWS[Stage.CONFIRMED]):
             self._allow({})
         self.end()
 

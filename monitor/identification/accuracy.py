@@ -12,6 +12,8 @@ _ACCURACY, _PRECISION = 1e-3, 3e-5
 """Shares of the range that a node and its neighbours have covered."""
 _BLOCK, _CORRELATED = 128, 5.0
 """Rows in which the noise is measured, and the factor by which it must pass that of white samples."""
+_PROVING_ROWS = 400
+"""Fewer rows cannot tell sloshing from a fast node, and slow sampling makes sloshing look like white noise."""
 _STAIRCASE, _HELD = 0.35, 0.1
 """Shares of a step: where a reading spans few of them, and where it is held within a deadband."""
 _FEW_STEPS = 2.5
@@ -24,7 +26,7 @@ def accuracy(series: Floats, white: float, step: float) -> tuple[float, bool]:
     """The variance below which a row's noise is not taken to be, and whether the reading is suspect.
 
     Sloshing, hysteresis and a sensor's own filter would be learned as fast dynamics. So where a reading
-    shows those, or has shown nothing but noise, it is trusted only to a thousandth of the range. Elsewhere
+    shows those, or has shown too little to tell, it is trusted only to a thousandth of the range. Elsewhere
     that would do harm: to assume more noise than there is makes the weights come out too small.
 
     Args:
@@ -44,7 +46,7 @@ def accuracy(series: Floats, white: float, step: float) -> tuple[float, bool]:
     span = np.nan_to_num(np.fmax.reduce(series, axis=1) - np.fmin.reduce(series, axis=1)).max()
     middle = some[3 * len(some) // 4] - some[len(some) // 4]
     still, few_steps = middle <= _STILL * span, middle <= _FEW_STEPS * step
-    suspect = bool(still or noise > _CORRELATED * white)
+    suspect = bool(still or len(levels) < _PROVING_ROWS or noise > _CORRELATED * white)
     share = _ACCURACY if suspect else _PRECISION
     coarse = _HELD if white == np.inf else _STAIRCASE * few_steps
     return max(float(span * share), coarse * step, 1e-30) ** 2, suspect

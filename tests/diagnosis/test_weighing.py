@@ -12,6 +12,7 @@ from monitor.diagnosis.evidence.source import Findings
 from monitor.diagnosis.hypotheses import Change, Hypothesis
 from monitor.diagnosis.link_states import LinkStates
 from monitor.diagnosis.weighing import Weighing
+from monitor.identification.changes import Effect
 from monitor.identification.plant import Trigger
 from monitor.identification.table import Table
 from monitor.samples import NS, Channels
@@ -23,13 +24,19 @@ CAUSES = (
 )
 
 
-def alarms_after(*looks, room=1.0, cut_short=False):
-    """Each look has its age in rows, and the probabilities of a failure, a load step and a misreading."""
+def weighing_of(source):
+    """With its table, which holds a thousand rows of a second up to the trigger, and the links' states."""
     network, table = Network([("a", "b")]), Table(2)
-    links, source = LinkStates(network), SimpleNamespace()
+    links = LinkStates(network)
     context = Context(network, Dynamics(1), Channels(network.nodes), 2, 1, DetectorSettings(), None, links)
     table.restart(0, NS, 1000)
-    weighing = Weighing(context, source, table, Trigger(1, table.end, NS), 0)
+    return Weighing(context, source, table, Trigger(1, table.end, 64 * NS), 0), table, links
+
+
+def alarms_after(*looks, room=1.0, cut_short=False):
+    """Each look has its age in rows, and the probabilities of a failure, a load step and a misreading."""
+    source = SimpleNamespace()
+    weighing, table, links = weighing_of(source)
     onset, counts = table.end, []
     for age, *probabilities in looks:
         table.extend(onset + age * NS)
@@ -58,3 +65,26 @@ def test_a_recording_that_ends_just_after_a_change_needs_more_than_a_majority(ag
 @pytest.mark.parametrize(("failure", "alarms"), [(0.001, 0), (0.02, 1)])
 def test_an_alarm_is_withdrawn_once_ruled_out_even_if_the_true_cause_is_open(failure, alarms):
     assert alarms_after((100, 0.9, 0.1, 0), (200, failure, 0.95, 0.05 - failure)) == [1, alarms]
+
+
+def after_one_look(evidence, seconds, age):
+    """At a load's change that took so many seconds. The effects that the source allows for come last."""
+    end, allowed = (1000 - age) * NS, {}
+    start, weighed = end - seconds * NS, (Weighed(CAUSES[1], 1.0, Prediction(tested=True)),)
+    findings = Findings(evidence, end, start, end, age, weighed, {1: Effect(start, end)})
+    weighing, table, _ = weighing_of(SimpleNamespace(weigh=lambda *_: findings, put=allowed.__setitem__))
+    weighing.look((), (), table.end, last=False)
+    return weighing, table, allowed
+
+
+@pytest.mark.parametrize(("seconds", "stands"), [(2, True), (100, False)])
+def test_a_faint_slow_change_is_weighed_anew_with_what_follows_it(seconds, stands):
+    weighing, _, allowed = after_one_look(12.0, seconds, age=30)
+    assert allowed[0]
+    weighing.give_way()
+    assert bool(allowed[0]) == stands
+
+
+def test_a_sudden_change_is_looked_at_again_soon_though_a_slow_test_found_it():
+    weighing, table, _ = after_one_look(100.0, seconds=2, age=5)
+    assert weighing.due - table.end < 10 * NS

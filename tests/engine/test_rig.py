@@ -56,3 +56,21 @@ def test_a_valve_that_closes_and_opens_again(seed, valve, link):
     events = rig(seed, [(valve, 190, 360)])
     assert events.about_links.gist == [("link_failure", link), ("link_restored", link)], events
     assert seconds(events.about_links[0].time_ns) == pytest.approx(190, abs=1)
+
+
+@pytest.mark.parametrize("every", [10, 20])
+def test_a_closure_while_the_tanks_first_fill_is_named_from_slow_samples(seed, every):
+    """These make the sloshing look like white noise, and the record is only some hundred rows."""
+    random, times = np.random.default_rng(seed), np.arange(0, 150, STEP)
+    slosh = lfilter([0.03], [1, -0.98], random.normal(size=(len(times), 3)), axis=0)
+    pumps = np.sin(np.pi * np.minimum(times / 120, 1))[:, None] * [6.5, 5.0]
+    valves = 0.3 * np.c_[np.clip(0.5 + (90 - times) / STROKE, 0, 1), np.ones(len(times))]
+    levels = np.zeros((len(times), 3))
+    for n in range(len(times) - 1):
+        drops = levels[n, [0, 2]] - levels[n, 1]
+        passed = valves[n] * np.sign(drops) * np.sqrt(np.abs(drops))
+        levels[n + 1] = levels[n] + STEP * np.insert(pumps[n] - passed, 1, passed.sum())
+    readings = quantise(np.c_[random.normal(levels + slosh, 0.01), pumps], 0.01)
+    engine = Engine(ROW, Dynamics(), [1, 2, 3], [1, 3])
+    events = run(engine, to_samples(stamps(times[::every]), readings[::every]))
+    assert events.about_links.gist == [("link_failure", "1-2")], events
