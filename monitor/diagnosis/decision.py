@@ -64,16 +64,16 @@ class Decision(NamedTuple):
 _NEEDED = {Stage.FIRST: SURE, Stage.CONFIRMED: SURE, Stage.PATIENT: 0.85, Stage.LAST: 0.6}
 
 
-def decide(conclusion: Conclusion, stage: Stage, *, spent: bool = False, alarmed: bool = False) -> Decision:
+def decide(conclusion: Conclusion, stage: Stage, *, spent: bool = False, strict: bool = False) -> Decision:
     """Whether to report a conclusion, and whether to stop looking.
 
     Args:
         spent: Later data cannot narrow it.
-        alarmed: Links have been named, which only a certain answer takes back.
+        strict: Only a certain answer may be reported.
     """
     clear = (conclusion.settled or spent) and conclusion.confidence > SURE
     return Decision(
-        conclusion.confidence >= (_CERTAIN if alarmed else _NEEDED[stage]),
+        conclusion.confidence >= (_CERTAIN if strict else _NEEDED[stage]),
         stage >= Stage.LAST or (stage >= Stage.CONFIRMED and clear),
     )
 

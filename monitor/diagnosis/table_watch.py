@@ -125,7 +125,7 @@ class TableWatch:
             findings, first = weighing.findings, weighing.trigger
             if weighing.due is None or weighing.source is not source:
                 continue
-            if weighing.event and trigger.node in weighing.effects:
+            if (weighing.event or weighing.misread) and trigger.node in weighing.effects:
                 if (
                     trigger.time - (findings.end if findings.age else trigger.time)
                     < _SAME_SPANS * trigger.span
@@ -166,6 +166,11 @@ class TableWatch:
             and (one.trigger.node != node or weighing.conclusive or _slow(one, weighing, margin))
             and (one.number > weighing.number or node not in one.effects)
         ]
+        # What an alarm's model misses sets off further triggers. They must not take its evidence away.
+        if weighing.conclusive:
+            later += sorted(
+                context.changes.later_at_same_nodes(weighing.number, start - margin, end + margin)
+            )
         heads = {
             head
             for one in together

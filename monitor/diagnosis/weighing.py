@@ -101,12 +101,14 @@ class Weighing:
             if last or faint or self.event or elapsed > _FAINT_SPANS * max(trigger.span, 4 * table.width):
                 return self._withdraw(now)
             return None
-        stage = self._stage(findings)
+        stage = Stage.LAST if findings.spent else self._stage(findings)
         # A watch that is cut short has seen too little for a bare majority to be worth an alarm.
         if last:
             stage = Stage.PATIENT if stage < Stage.PATIENT else Stage.LAST
         conclusion = conclude(findings.weighed, self._conclusion)
-        decision = decide(conclusion, stage, alarmed=self.conclusive)
+        # Taking an alarm back needs certainty. So does raising one before the sequel, where loads step.
+        early = stage == Stage.FIRST and bool(conclusion.links) and context.load_odds > 0
+        decision = decide(conclusion, stage, strict=self.conclusive or early)
         standing = self._conclusion is not None and self._conclusion.finding == conclusion.finding
         # The balances allow for an alarm's links for as long as it stands.
         if standing or decision.report or not self.conclusive:
@@ -118,7 +120,7 @@ class Weighing:
             _PLAIN_FAULT if conclusion.finding == "glitch" else 1
         )
         # Sloshing begins like a step of the reading, and only what follows tells them apart.
-        unproven = conclusion.finding == "glitch" and not (real and stage >= Stage.CONFIRMED)
+        unproven = conclusion.finding == "glitch" and not (real and stage >= Stage.CONFIRMED and self._lone())
         wanted = not findings.links_only or (conclusion.links and decision.report)
         if (self.event or (real and wanted)) and not unproven:
             event = self._event(
@@ -137,8 +139,15 @@ class Weighing:
         # A faint change may yet grow into one that can be reported.
         glitch = stage >= Stage.PATIENT and conclusion.finding == "glitch"
         if last or (decision.over and findings.age and (real or glitch)):
-            self.end()
+            return self._withdraw(now) or event
         return event
+
+    def _lone(self) -> bool:
+        """Whether a misreading stands alone, among its samples or among the later changes at its nodes."""
+        if max(self.findings.stepped.values(), default=0.0) > 0:
+            return True
+        since = self.findings.end + _FIRST_ROWS * self._table.width
+        return not self._context.changes.later_at_same_nodes(self.number, since, self._table.end)
 
     def _stage(self, findings: Findings) -> Stage:
         """A slow change need not have ended for a likely answer to be better than more delay."""
@@ -152,6 +161,12 @@ class Weighing:
     def conclusive(self) -> bool:
         """Whether it has named links."""
         return bool(self._conclusion and self._conclusion.links)
+
+    @property
+    def misread(self) -> bool:
+        """Whether it has found a plain step of a reading, which may not have been reported yet."""
+        plain = self.findings.evidence >= _PLAIN_FAULT * self._context.row_threshold(self._table.width)
+        return plain and any(one.misread for one in self.effects.values())
 
     @property
     def young(self) -> bool:
@@ -174,7 +189,7 @@ class Weighing:
             self._context.links.settle(self.event.id)
 
     def _withdraw(self, now: int) -> Event | None:
-        """End, where nothing is left to explain. An alarm stands: only a likelier cause withdraws it."""
+        """End, and take back a report that says it is being weighed. An alarm stands."""
         event = None
         if self.event and self.event.reason == "weighing":
             event = self._context.links.record(

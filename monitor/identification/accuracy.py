@@ -13,7 +13,7 @@ _ACCURACY, _PRECISION = 1e-3, 3e-5
 _BLOCK, _CORRELATED = 128, 5.0
 """Rows in which the noise is measured, and the factor by which it must pass that of white samples."""
 _PROVING_ROWS = 400
-"""Fewer rows cannot tell sloshing from a fast node, and slow sampling makes sloshing look like white noise."""
+"""Fewer cannot tell sloshing from a fast node, and slow samples make it look like white noise."""
 _STAIRCASE, _HELD = 0.35, 0.1
 """Shares of a step: where a reading spans few of them, and where it is held within a deadband."""
 _FEW_STEPS = 2.5

@@ -125,6 +125,15 @@ class Changes:
             and not (one.shares or one.unknown)
         }
 
+    def later_at_same_nodes(self, event: int, start: int, end: int) -> set[int]:
+        """The later events that moved this one's nodes between two times, and changed no link there."""
+        return {
+            other
+            for node in self.by_event.get(event, ())
+            for other, one in self.by_node[node].items()
+            if other > event and one.start <= end and start <= one.end and not one.shares
+        }
+
     def links_changed(self, node: int, start: int, end: int, without: Collection[int]) -> bool:
         """Whether a link into the node changed between two times."""
         effects = self.by_node[node].items()

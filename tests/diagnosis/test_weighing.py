@@ -24,19 +24,20 @@ CAUSES = (
 )
 
 
-def weighing_of(source):
+def weighing_of(source, load_steps=0):
     """With its table, which holds a thousand rows of a second up to the trigger, and the links' states."""
     network, table = Network([("a", "b")]), Table(2)
     links = LinkStates(network)
     context = Context(network, Dynamics(1), Channels(network.nodes), 2, 1, DetectorSettings(), None, links)
+    context.changes.load_steps = load_steps
     table.restart(0, NS, 1000)
     return Weighing(context, source, table, Trigger(1, table.end, 64 * NS), 0), table, links
 
 
-def alarms_after(*looks, room=1.0, cut_short=False):
+def alarms_after(*looks, room=1.0, cut_short=False, load_steps=0):
     """Each look has its age in rows, and the probabilities of a failure, a load step and a misreading."""
     source = SimpleNamespace()
-    weighing, table, links = weighing_of(source)
+    weighing, table, links = weighing_of(source, load_steps)
     onset, counts = table.end, []
     for age, *probabilities in looks:
         table.extend(onset + age * NS)
@@ -65,6 +66,11 @@ def test_a_recording_that_ends_just_after_a_change_needs_more_than_a_majority(ag
 @pytest.mark.parametrize(("failure", "alarms"), [(0.001, 0), (0.02, 1)])
 def test_an_alarm_is_withdrawn_once_ruled_out_even_if_the_true_cause_is_open(failure, alarms):
     assert alarms_after((100, 0.9, 0.1, 0), (200, failure, 0.95, 0.05 - failure)) == [1, alarms]
+
+
+@pytest.mark.parametrize(("load_steps", "alarms"), [(0, [1, 1]), (3, [0, 1])])
+def test_an_alarm_waits_for_the_sequel_only_where_loads_step(load_steps, alarms):
+    assert alarms_after((6, 0.98, 0.02, 0), (25, 0.98, 0.02, 0), load_steps=load_steps) == alarms
 
 
 def after_one_look(evidence, seconds, age):

@@ -143,6 +143,13 @@ def test_a_reading_that_steps_is_the_sensors_fault_and_louder_noise_is_not():
     assert [one for one in found.gist if one[0] != "disturbance"] == [("sensor_fault", "c")], found
 
 
+@pytest.mark.parametrize(("network", "process", "node"), [(PIPES, TANKS, "b"), (STREAMS, CALM, "a")])
+def test_a_reading_that_steps_as_far_as_a_links_drop_is_never_an_alarm(network, process, node):
+    engine, simulated = watch(network, process, faults=[Fault("step", 1600, node, size=3)])
+    reports = engine.feed(simulated.samples) + engine.flush()
+    assert {(one.kind, one.node) for one in reports if one.kind != "disturbance"} == {("sensor_fault", node)}
+
+
 def test_a_wrong_told_weight_does_not_hide_a_failure():
     process = Process(spread=1, wander=0.03)
     link = busiest(STREAMS, process, 3000)

@@ -61,3 +61,14 @@ def test_only_later_slow_moves_of_a_load_count_as_drifts():
     for number, effect in enumerate(effects):
         changes.put(number, {0: effect})
     assert changes.drifts(0, after=100, longer=8, without={5}) == {2}
+
+
+def test_an_events_echoes_are_the_later_ones_at_its_nodes_and_time_that_change_no_link():
+    changes, shut = Changes(), ((0, 1.0, 0.0),)
+    changes.put(1, {0: Effect(10, 20)})
+    changes.put(2, {0: Effect(10, 20, shut), 1: Effect(10, 20, shut)})
+    changes.put(3, {1: Effect(15, 40)})
+    changes.put(4, {2: Effect(10, 20)})
+    changes.put(5, {0: Effect(30, 40)})
+    changes.put(6, {0: Effect(10, 20, shut)})
+    assert changes.later_at_same_nodes(2, 10, 20) == {3}

@@ -30,6 +30,8 @@ class Findings(NamedTuple):
     """It happened during an outage, at some time from `start` to `end`."""
     settling: float = 0.0
     """Rows in a time constant, where the source knows it."""
+    stepped: Mapping[int, float] = {}
+    """By node, the log odds that its reading stepped, from its samples alone."""
     room: float = 1.0
     """How many times as wide a young record's rows are yet to grow."""
     links_only: bool = False

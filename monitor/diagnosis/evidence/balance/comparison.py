@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from functools import partial
 from typing import Literal, NamedTuple
 
@@ -35,6 +35,10 @@ class _Scored(NamedTuple):
     part: float = 1.0
 
 
+def _glitch(node: int) -> Hypothesis:
+    return Hypothesis("glitch", (), node, (node,), priors.MISREAD, {})
+
+
 class Comparison:
     """Log factors are against no change.
 
@@ -50,12 +54,15 @@ class Comparison:
         self._best_own = -np.inf
         """The highest factor that any link's change has at the triggering node."""
 
-    def weigh(self, links: Collection[int], noticed: float) -> tuple[Weighed, ...]:
+    def weigh(
+        self, links: Collection[int], noticed: float, stepped: Mapping[int, float]
+    ) -> tuple[Weighed, ...]:
         """The hypotheses, likeliest first.
 
         Args:
             links: Those into the node that are in question.
             noticed: The position in the table at which the change was noticed.
+            stepped: By node, the log odds that its reading stepped, whatever the balances make of that.
         """
         network, ends, node = self._context.network, self._ends, self._ends.node
         plant, arcs = ends.plant, [arc for arc in network.arcs_in[node] if arc.link in links]
@@ -78,6 +85,8 @@ class Comparison:
         best = max((one.log for one in scored if one.hypothesis.changes), default=-np.inf)
         load = np.logaddexp(load, best + np.log(self._misfit(noticed))) + np.log(odds)
         scored.append(_Scored(Hypothesis("disturbance", (), node, (node,), odds, {}), float(load)))
+        top = max(one.log for one in scored)
+        scored += [_Scored(_glitch(other), top + log) for other, log in stepped.items() if log > -np.inf]
         total = np.logaddexp.reduce([one.log for one in scored])
         return tuple(
             Weighed(
@@ -119,9 +128,7 @@ class Comparison:
                 log += self._factor(
                     arc.head, other.mean(partial(View.offset, link=arc.link, jump=end.best.jump))
                 )
-        yield _Scored(
-            Hypothesis("glitch", (), node, (node,), priors.MISREAD, {}), float(log + np.log(priors.MISREAD))
-        )
+        yield _Scored(_glitch(node), float(log + np.log(priors.MISREAD)))
 
     def _heads(self, changes: Collection[Change]) -> tuple[int, ...]:
         return tuple(

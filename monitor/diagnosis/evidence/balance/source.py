@@ -13,6 +13,7 @@ from monitor.diagnosis.evidence.balance.ends import Ends
 from monitor.diagnosis.evidence.balance.findings import findings_of
 from monitor.diagnosis.evidence.balance.ramps import locate
 from monitor.diagnosis.evidence.balance.regression import Regression
+from monitor.diagnosis.evidence.balance.sharpness import step_odds
 from monitor.diagnosis.evidence.balance.views import flow_scale
 from monitor.diagnosis.evidence.source import Findings
 from monitor.identification.changes import Effect
@@ -103,5 +104,19 @@ class BalanceSource:
                     if share in (0, 1)
                 ),
             }
-        weighed = Comparison(self._context, ends, without, claimed).weigh(links, position)
-        return findings_of(self._context, ends, weighed)._replace(spent=following is not None)
+        stepped = self._stepped(near, span, earlier) if links and not ramp.gradual else earlier.stepped
+        weighed = Comparison(self._context, ends, without, claimed).weigh(links, position, stepped)
+        return findings_of(self._context, ends, weighed)._replace(
+            stepped=stepped, spent=following is not None
+        )
+
+    def _stepped(self, nodes: list[int], span: tuple[int, int], earlier: Findings) -> dict[int, float]:
+        """An earlier look's odds stand, as its samples may no longer be held."""
+        context, table = self._context, self.plant.table
+        return {
+            node: max(
+                step_odds(context, node, *span, table.end, table.steps[context.sensors[node][0]]),
+                earlier.stepped.get(node, -np.inf),
+            )
+            for node in nodes
+        }

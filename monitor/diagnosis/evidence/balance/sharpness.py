@@ -1,0 +1,35 @@
+"""A check that needs no weights: a level with storage cannot step between two samples, and a reading can.
+
+Rows blur such a step, and a large one takes the balance far from where it was learned.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from monitor.diagnosis.context import Context
+
+_SAMPLES = 512
+_BESIDE = 8
+"""Samples on either side of a step, with whose changes it is compared."""
+_EVEN, _POWER = 4.0, 4
+"""A node that settles within a sample or two can mimic a step of so many times the changes beside it."""
+
+
+def step_odds(context: Context, node: int, start: int, end: int, now: int, quantum: float) -> float:
+    """The log odds that a reading stepped between two times. `quantum` is its rounding, or 0."""
+    history = context.bank.history(context.sensors[node][0], now)
+    times, values = history.received(_SAMPLES)
+    within = np.flatnonzero((times[1:] >= start) & (times[:-1] <= end))
+    if not len(within):
+        return -math.inf
+    changes = np.diff(values)
+    at = within[np.abs(changes[within]).argmax()]
+    beside = np.r_[changes[max(at - _BESIDE, 0) : at], changes[at + 1 : at + 1 + _BESIDE]]
+    if len(beside) < _BESIDE + 2 or times[at + 1] - times[at] > 1.5 * history.period:
+        return -math.inf
+    trend = np.median(beside)
+    step, usual = abs(changes[at] - trend), max(np.abs(beside - trend).max(), quantum)
+    return _POWER * math.log((step - usual) / (_EVEN - 1) / usual) if step > usual > 0 else -math.inf
