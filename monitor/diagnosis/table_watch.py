@@ -19,6 +19,7 @@ from monitor.network.reach import around
 _SAME_SPANS = 8
 """A trigger within so many of its spans of an open one at its node is taken for the same change."""
 _TOGETHER_ROWS = 8
+_SUDDEN_ROWS = 2
 
 
 class TableWatch:
@@ -101,7 +102,11 @@ class TableWatch:
             for trigger in sorted(source.triggers(), key=lambda trigger: (trigger.time, trigger.span)):
                 self._start(source, trigger)
         # A change that has not been looked at yet would be taken for part of an earlier one.
-        fresh = {one.trigger.node for one in self._open if not one.looks and not closing}
+        # A sudden one may be a step of the reading, which shifts the balances that it feeds too.
+        triggers = [one.trigger for one in self._open if not one.looks and not closing]
+        sudden = [one.node for one in triggers if one.span <= _SUDDEN_ROWS * table.width]
+        fresh = {one.node for one in triggers}
+        fresh |= {arc.head for node in sudden for arc in self._context.network.arcs_out[node]}
         due = [
             one
             for one in self._open

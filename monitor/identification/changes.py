@@ -103,13 +103,13 @@ class Changes:
         return own, max(self.load_steps - left_out, 0.0)
 
     def next_change(self, node: int, after: int, without: Collection[int]) -> int | None:
-        """When a link into the node next changed."""
+        """When a link into the node next changed, or may have."""
         effects = self.by_node[node].items()
         return min(
             (
                 one.start
                 for event, one in effects
-                if one.shares and one.start > after and event not in without
+                if (one.shares or one.unknown) and one.start > after and event not in without
             ),
             default=None,
         )

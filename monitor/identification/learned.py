@@ -47,6 +47,8 @@ class Learned:
     variance: float
     inflation: float
     """How much more the residual wanders than the model allows. Evidence is divided by this."""
+    usual: float = 0.0
+    """How rough the residuals were, at this `variance`. At 0 it is taken from the rows of each fit."""
 
     @property
     def law(self) -> Law:
@@ -92,7 +94,14 @@ class Balance:
             for fit in fits[: 1 if abs(odds + root_odds) > _DECIDED else 2]
         ]
         self.learned = Learned(
-            table.width, best.whitener.count, best.noise, laws, odds, fits[0].variance, inflation
+            table.width,
+            best.whitener.count,
+            best.noise,
+            laws,
+            odds,
+            fits[0].variance,
+            inflation,
+            fits[0].weighting.usual,
         )
         return fits[0].data
 
@@ -119,7 +128,7 @@ class Balance:
         # An input may have moved for the first time since.
         first = 2 * data.links + OWN_TERMS
         deviation: Floats = np.r_[law.prior.deviation[:first], data.vague_prior().deviation[first:]]
-        weighting = Weighting.of(data, law.posterior.mean, self.learned.variance)
+        weighting = Weighting.of(data, law.posterior.mean, self.learned.variance, self.learned.usual)
         noise, scale = self.learned.noise, self.learned.variance / weighting.variance
         return Fit(
             data,

@@ -22,10 +22,12 @@ _LAG = 0.5
 
 
 class Weighting(NamedTuple):
-    """All but `variance` are by row."""
+    """The arrays are by row."""
 
     variance: float
     """Of a reading, where the noise is as usual."""
+    usual: float
+    """The square of the residuals' highest differences, likewise."""
     loudness: Floats
     """The variance of each row's noise, over the usual one."""
     motion: Floats
@@ -36,8 +38,9 @@ class Weighting(NamedTuple):
     """The variance of the change in flow that the weights may miss, however well they have fitted so far."""
 
     @classmethod
-    def of(cls, data: Data, coefficients: Floats, variance: float | None) -> Weighting:
-        loudness, usual = _loudness(data, coefficients)
+    def of(cls, data: Data, coefficients: Floats, variance: float | None, usual: float = 0.0) -> Weighting:
+        """A `variance` from other rows needs their `usual` too, or new noise would pass for the usual."""
+        loudness, usual = _loudness(data, coefficients, usual)
         links, lags, count = data.links, 2 * data.links + OWN_TERMS, len(loudness)
         flows, out = np.empty((links + 2, count)), np.zeros((3, count))
         np.multiply(data.bare.T[:links], coefficients[:links, None], out=flows[:links])
@@ -49,11 +52,11 @@ class Weighting(NamedTuple):
             weights = np.maximum(coefficients[:links] ** 2, np.mean(coefficients[:links] ** 2))
             _add_doubt(data.bare.T, data.past.shares.T, weights, np.empty(count), out[2])
         variance = max(variance or usual / BEND_GAIN, data.least_variance)
-        return cls(variance, loudness, out[0], out[1], out[1] + out[2])
+        return cls(variance, usual, loudness, out[0], out[1], out[1] + out[2])
 
 
-def _loudness(data: Data, coefficients: Floats) -> tuple[Floats, float]:
-    """And the usual square of the residuals' highest differences."""
+def _loudness(data: Data, coefficients: Floats, given: float) -> tuple[Floats, float]:
+    """And the usual square of the residuals' highest differences, unless that is `given`."""
     squares = np.diff(data.residuals(coefficients), 3 - data.structure.degree) ** 2
     known, loudness = np.isfinite(squares), np.ones(len(data.levels))
     # Noise below the trusted accuracy may grow up to it before it counts as loud.
@@ -61,9 +64,13 @@ def _loudness(data: Data, coefficients: Floats) -> tuple[Floats, float]:
     if len(squares):
         ordered = np.sort(squares)
         # A reading that rounds, and mostly rests, has no quartile to speak of.
-        usual = max(usual, ordered[3 * len(ordered) // 4], 0.1 * ordered[19 * len(ordered) // 20])
-        local = rank_filter(squares, -4, _LOCAL_ROWS, mode="constant")
-        loudness[len(loudness) - len(known) :][known] = np.maximum(local / (_LOCAL_MARGIN * usual), 1.0)
+        usual = max(
+            usual, given or max(ordered[3 * len(ordered) // 4], 0.1 * ordered[19 * len(ordered) // 20])
+        )
+        local = rank_filter(squares, -4, _LOCAL_ROWS, mode="constant") / (_LOCAL_MARGIN * usual)
+        # Rows beside a gap or a misreading have no residual, and are as loud as their neighbours.
+        rows = np.flatnonzero(known) + len(loudness) - len(known)
+        loudness = np.interp(np.arange(len(loudness)), rows, np.maximum(local, 1.0))
     return loudness, float(usual)
 
 

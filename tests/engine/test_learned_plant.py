@@ -150,6 +150,19 @@ def test_a_reading_that_steps_as_far_as_a_links_drop_is_never_an_alarm(network, 
     assert {(one.kind, one.node) for one in reports if one.kind != "disturbance"} == {("sensor_fault", node)}
 
 
+def test_a_reading_that_steps_does_not_turn_an_earlier_load_step_into_a_failure():
+    busy = Process(flow="root", wander=0.03, step_every=300)
+    engine, simulated = watch(PIPES, busy, duration=2600, faults=[Fault("step", 1600, "b", 1, 200)])
+    reports = engine.feed(simulated.samples) + engine.flush()
+    assert {(one.kind, one.node) for one in reports if one.kind != "disturbance"} == {("sensor_fault", "b")}
+
+
+@pytest.mark.parametrize("node", "ab")
+def test_noise_that_is_far_louder_for_a_tenth_of_the_record_is_no_fault_and_no_alarm(node):
+    found = events(STREAMS, CALM, faults=[Fault("noisy", 1600, node, size=0.2, duration=300)])
+    assert {one.kind for one in found} <= {"disturbance"}, found
+
+
 def test_a_wrong_told_weight_does_not_hide_a_failure():
     process = Process(spread=1, wander=0.03)
     link = busiest(STREAMS, process, 3000)

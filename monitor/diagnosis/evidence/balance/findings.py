@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from monitor.diagnosis import priors
@@ -19,7 +21,9 @@ _STEPS = 3
 _OUTAGE_ROWS = 8
 
 
-def findings_of(context: Context, ends: Ends, weighed: tuple[Weighed, ...]) -> Findings:
+def findings_of(
+    context: Context, ends: Ends, weighed: tuple[Weighed, ...], stepped: Mapping[int, float]
+) -> Findings:
     table, ramp, top = ends.plant.table, ends.ramp, weighed[0].hypothesis
     start, end, part = table.time(ramp.start), table.time(ramp.end), weighed[0].prediction.share or 1.0
     load = sum(one.probability for one in weighed if one.hypothesis.kind == "disturbance")
@@ -49,6 +53,7 @@ def findings_of(context: Context, ends: Ends, weighed: tuple[Weighed, ...]) -> F
             size,
             doubt * (0.5 if shares else 2.0),
             misread,
+            unknown=top.kind == "glitch" and stepped.get(top.heads[0], 0.0) > 0,
             load=load * (head == ends.node),
         )
         jumps.append(_evidence(context, ends, head, view, changes))
@@ -67,6 +72,7 @@ def findings_of(context: Context, ends: Ends, weighed: tuple[Weighed, ...]) -> F
         jumps=tuple(jumps),
         carried=_carried(context, ends),
         unseen=bool(np.count_nonzero(unheard) > _OUTAGE_ROWS),
+        stepped=stepped,
         room=max(ends.plant.recorder.room, 1.0),
     )
 

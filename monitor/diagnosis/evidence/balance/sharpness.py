@@ -14,8 +14,8 @@ from monitor.diagnosis.context import Context
 _SAMPLES = 512
 _BESIDE = 8
 """Samples on either side of a step, with whose changes it is compared."""
-_EVEN, _POWER = 4.0, 4
-"""A node that settles within a sample or two can mimic a step of so many times the changes beside it."""
+_LEAST, _EVEN, _POWER = 2.0, 4.0, 4
+"""Noise gives up to the first of these ratios. A node that settles within a sample can give the second."""
 
 
 def step_odds(context: Context, node: int, start: int, end: int, now: int, quantum: float) -> float:
@@ -32,4 +32,6 @@ def step_odds(context: Context, node: int, start: int, end: int, now: int, quant
         return -math.inf
     trend = np.median(beside)
     step, usual = abs(changes[at] - trend), max(np.abs(beside - trend).max(), quantum)
-    return _POWER * math.log((step - usual) / (_EVEN - 1) / usual) if step > usual > 0 else -math.inf
+    if not step > _LEAST * usual > 0:
+        return -math.inf
+    return _POWER * math.log((step / usual - _LEAST) / (_EVEN - _LEAST))

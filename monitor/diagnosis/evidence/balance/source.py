@@ -52,7 +52,7 @@ class BalanceSource:
         position = min(table.position(trigger.time), plant.count(node))
         if learned is None or plant.swinging or not plant.knows(node) or position < _SEARCH_ROWS:
             return Findings(-np.inf, spent=True)
-        # What follows a link's next change says nothing more of this one.
+        # What follows the next change of a link, or step of a reading, says nothing more of this one.
         following = plant.changes.next_change(node, earlier.end, without) if earlier.weighed else None
         rows = (
             plant.count(node)
@@ -106,9 +106,7 @@ class BalanceSource:
             }
         stepped = self._stepped(near, span, earlier) if links and not ramp.gradual else earlier.stepped
         weighed = Comparison(self._context, ends, without, claimed).weigh(links, position, stepped)
-        return findings_of(self._context, ends, weighed)._replace(
-            stepped=stepped, spent=following is not None
-        )
+        return findings_of(self._context, ends, weighed, stepped)._replace(spent=following is not None)
 
     def _stepped(self, nodes: list[int], span: tuple[int, int], earlier: Findings) -> dict[int, float]:
         """An earlier look's odds stand, as its samples may no longer be held."""
