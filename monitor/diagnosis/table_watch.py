@@ -9,6 +9,7 @@ from monitor.detection.screening.state import NEVER
 from monitor.diagnosis.context import Context
 from monitor.diagnosis.echoes import spread
 from monitor.diagnosis.events import Event
+from monitor.diagnosis.evidence.sharpness import step_odds
 from monitor.diagnosis.evidence.source import Source
 from monitor.diagnosis.weighing import Weighing
 from monitor.identification.changes import Effect
@@ -19,7 +20,6 @@ from monitor.network.reach import around
 _SAME_SPANS = 8
 """A trigger within so many of its spans of an open one at its node is taken for the same change."""
 _TOGETHER_ROWS = 8
-_SUDDEN_ROWS = 2
 
 
 class TableWatch:
@@ -102,11 +102,9 @@ class TableWatch:
             for trigger in sorted(source.triggers(), key=lambda trigger: (trigger.time, trigger.span)):
                 self._start(source, trigger)
         # A change that has not been looked at yet would be taken for part of an earlier one.
-        # A sudden one may be a step of the reading, which shifts the balances that it feeds too.
-        triggers = [one.trigger for one in self._open if not one.looks and not closing]
-        sudden = [one.node for one in triggers if one.span <= _SUDDEN_ROWS * table.width]
-        fresh = {one.node for one in triggers}
-        fresh |= {arc.head for node in sudden for arc in self._context.network.arcs_out[node]}
+        fresh = {
+            node for one in self._open if not one.looks and not closing for node in self._moved(one.trigger)
+        }
         due = [
             one
             for one in self._open
@@ -123,6 +121,13 @@ class TableWatch:
         if self._open:
             recorder.hasten(min(weighing.due or 0 for weighing in self._open))
         return events
+
+    def _moved(self, trigger: Trigger) -> list[int]:
+        """Its node, and where the reading itself stepped, the nodes that it feeds."""
+        context, (node, time, span) = self._context, trigger
+        table, start = self.recorder.table, time - span - 2 * self.recorder.table.width
+        stepped = node in context.sensors and step_odds(context, table, node, start, time) > 0
+        return [node, *(arc.head for arc in context.network.arcs_out[node] if stepped)]
 
     def _start(self, source: Source, trigger: Trigger) -> None:
         """Weigh a trigger, unless it is part of a change being weighed. It takes over from a faint one."""

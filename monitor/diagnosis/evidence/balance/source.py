@@ -13,8 +13,8 @@ from monitor.diagnosis.evidence.balance.ends import Ends
 from monitor.diagnosis.evidence.balance.findings import findings_of
 from monitor.diagnosis.evidence.balance.ramps import locate
 from monitor.diagnosis.evidence.balance.regression import Regression
-from monitor.diagnosis.evidence.balance.sharpness import step_odds
 from monitor.diagnosis.evidence.balance.views import flow_scale
+from monitor.diagnosis.evidence.sharpness import step_odds
 from monitor.diagnosis.evidence.source import Findings
 from monitor.identification.changes import Effect
 from monitor.identification.plant import LearnedPlant, Trigger
@@ -110,11 +110,5 @@ class BalanceSource:
 
     def _stepped(self, nodes: list[int], span: tuple[int, int], earlier: Findings) -> dict[int, float]:
         """An earlier look's odds stand, as its samples may no longer be held."""
-        context, table = self._context, self.plant.table
-        return {
-            node: max(
-                step_odds(context, node, *span, table.end, table.steps[context.sensors[node][0]]),
-                earlier.stepped.get(node, -np.inf),
-            )
-            for node in nodes
-        }
+        odds = {node: step_odds(self._context, self.plant.table, node, *span) for node in nodes}
+        return {node: max(log, earlier.stepped.get(node, -np.inf)) for node, log in odds.items()}

@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from monitor.diagnosis.context import Context
+from monitor.identification.table import Table
 
 _SAMPLES = 512
 _BESIDE = 8
@@ -18,9 +19,10 @@ _LEAST, _EVEN, _POWER = 2.0, 4.0, 4
 """Noise gives up to the first of these ratios. A node that settles within a sample can give the second."""
 
 
-def step_odds(context: Context, node: int, start: int, end: int, now: int, quantum: float) -> float:
-    """The log odds that a reading stepped between two times. `quantum` is its rounding, or 0."""
-    history = context.bank.history(context.sensors[node][0], now)
+def step_odds(context: Context, table: Table, node: int, start: int, end: int) -> float:
+    """The log odds that a reading stepped between two times."""
+    channel = context.sensors[node][0]
+    history = context.bank.history(channel, table.end)
     times, values = history.received(_SAMPLES)
     within = np.flatnonzero((times[1:] >= start) & (times[:-1] <= end))
     if not len(within):
@@ -31,7 +33,7 @@ def step_odds(context: Context, node: int, start: int, end: int, now: int, quant
     if len(beside) < _BESIDE + 2 or times[at + 1] - times[at] > 1.5 * history.period:
         return -math.inf
     trend = np.median(beside)
-    step, usual = abs(changes[at] - trend), max(np.abs(beside - trend).max(), quantum)
+    step, usual = abs(changes[at] - trend), max(np.abs(beside - trend).max(), table.steps[channel])
     if not step > _LEAST * usual > 0:
         return -math.inf
     return _POWER * math.log((step / usual - _LEAST) / (_EVEN - _LEAST))
