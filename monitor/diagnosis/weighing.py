@@ -7,6 +7,7 @@ from collections.abc import Collection, Mapping
 
 from msgspec.structs import replace
 
+from monitor.diagnosis import schedule
 from monitor.diagnosis.context import Context
 from monitor.diagnosis.decision import Conclusion, Stage, conclude, decide
 from monitor.diagnosis.events import Event, Reason
@@ -16,12 +17,6 @@ from monitor.identification.changes import Effect
 from monitor.identification.plant import Trigger
 from monitor.identification.table import Table
 
-_FIRST_ROWS = 4
-_GROWTH = 1.8
-_STAGE_ROWS = {Stage.LAST: 400, Stage.PATIENT: 90, Stage.CONFIRMED: 20}
-"""Rows since a change ended. A time constant is some tens of rows."""
-_LAST_TIME_CONSTANTS = 12
-_MOST_ROWS = 1000
 _GROWING_ROWS = 48
 """The most between looks at a change that is still growing towards a report."""
 _NEAR, _NEAR_ROWS = 2 / 3, 24
@@ -30,13 +25,6 @@ _PLAIN_FAULT = 4.0
 """Noise has heavy tails, so a sensor is blamed only for a step of twice as many standard deviations."""
 _FAINT_SPANS = 12
 """A trigger that is still in doubt after this many of its spans came from noise."""
-
-
-def _stage_rows(findings: Findings) -> dict[Stage, float]:
-    """Where rows are short beside a time constant, more of them are watched."""
-    patient, last = (_STAGE_ROWS[stage] * findings.room for stage in (Stage.PATIENT, Stage.LAST))
-    last = max(last, _LAST_TIME_CONSTANTS * findings.settling)
-    return {**_STAGE_ROWS, Stage.PATIENT: patient, Stage.LAST: last}
 
 
 def _unnamed(effects: Mapping[int, Effect]) -> Mapping[int, Effect]:
@@ -65,7 +53,7 @@ class Weighing:
             trigger,
             number,
         )
-        self.due: int | None = trigger.time + _FIRST_ROWS * table.width
+        self.due: int | None = trigger.time + schedule.FIRST_ROWS * table.width
         self.effects: Mapping[int, Effect] = {}
         self.findings = Findings(-math.inf)
         self.event: Event | None = None
@@ -78,33 +66,12 @@ class Weighing:
         table, trigger, context = self._table, self.trigger, self._context
         findings = self.source.weigh(trigger, self.findings, {self.number, *without}, claimed)
         self.looks += 1
-        elapsed = max(table.end - trigger.time, 0)
-        last = (
-            last
-            or findings.spent
-            or table.count - table.position(trigger.time) > min(_MOST_ROWS, table.capacity // 2)
-        )
-        # A slow test may have found a sudden change, whose sequel then says more with each row.
-        span = min(trigger.span, findings.end - findings.start) if findings.weighed else trigger.span
-        self.due = table.end + max(round((_GROWTH - 1) * (elapsed + 2 * span)), _FIRST_ROWS * table.width)
+        last = last or findings.spent or schedule.outlasted(table, trigger)
         # Allowing for a change that is not there costs little, so that takes less evidence than a report.
         modelled = context.worth_modelling(table.capacity)
         if findings.evidence < (modelled / 2 if self.effects else modelled):
-            faint = findings.evidence < modelled / 3 and elapsed > trigger.span
-            if not self.conclusive:
-                self._allow({})
-            self.due = (
-                min(self.due, table.end + _GROWING_ROWS * table.width)
-                if findings.evidence > modelled / 2
-                else self.due
-            )
-            if last or faint or self.event or elapsed > _FAINT_SPANS * max(trigger.span, 4 * table.width):
-                return self._withdraw(now)
-            return None
-        stage = Stage.LAST if findings.spent else self._stage(findings)
-        # A watch that is cut short has seen too little for a bare majority to be worth an alarm.
-        if last:
-            stage = Stage.PATIENT if stage < Stage.PATIENT else Stage.LAST
+            return self._look_faint(findings, modelled, now, last=last)
+        stage = schedule.stage_of(table, findings, cut_short=last)
         conclusion = conclude(findings.weighed, self._conclusion)
         # Taking an alarm back needs certainty. So does raising one before the sequel, where loads step.
         early = stage == Stage.FIRST and bool(conclusion.links) and context.load_odds > 0
@@ -129,33 +96,36 @@ class Weighing:
                 decided=standing or (decision.report and (real or not conclusion.links)),
                 last=last or decision.over,
             )
+        most_rows = schedule.rows_to_next_stage(findings, stage)
         if not (self._conclusion or (real and findings.age)):
             near = findings.evidence > _NEAR * context.row_threshold(table.width) and not findings.age
-            self.due = min(self.due, table.end + (_NEAR_ROWS if near else _GROWING_ROWS) * table.width)
-        # A stage that accepts a less likely answer begins with a look.
-        left = _stage_rows(findings)[Stage.PATIENT if stage < Stage.PATIENT else Stage.LAST] - findings.age
-        if left > 0:
-            self.due = min(self.due, table.end + max(int(left), _FIRST_ROWS) * table.width)
+            most_rows = min(most_rows, _NEAR_ROWS if near else _GROWING_ROWS)
+        self.due = schedule.next_look(table, trigger, findings, most_rows)
         # A faint change may yet grow into one that can be reported.
         glitch = stage >= Stage.PATIENT and conclusion.finding == "glitch"
         if last or (decision.over and findings.age and (real or glitch)):
             return self._withdraw(now) or event
         return event
 
+    def _look_faint(self, findings: Findings, modelled: float, now: int, *, last: bool) -> Event | None:
+        """The evidence is too little for the change to be allowed for. It is watched while it may grow."""
+        table, trigger = self._table, self.trigger
+        if not self.conclusive:
+            self._allow({})
+        most_rows = _GROWING_ROWS if findings.evidence > modelled / 2 else math.inf
+        self.due = schedule.next_look(table, trigger, findings, most_rows)
+        elapsed = table.end - trigger.time
+        faint = findings.evidence < modelled / 3 and elapsed > trigger.span
+        if last or faint or self.event or elapsed > _FAINT_SPANS * max(trigger.span, 4 * table.width):
+            return self._withdraw(now)
+        return None
+
     def _lone(self) -> bool:
         """Whether a misreading stands alone, among its samples or among the later changes at its nodes."""
         if max(self.findings.stepped.values(), default=0.0) > 0:
             return True
-        since = self.findings.end + _FIRST_ROWS * self._table.width
+        since = self.findings.end + schedule.FIRST_ROWS * self._table.width
         return not self._context.changes.later_at_same_nodes(self.number, since, self._table.end)
-
-    def _stage(self, findings: Findings) -> Stage:
-        """A slow change need not have ended for a likely answer to be better than more delay."""
-        stages = _stage_rows(findings)
-        stage = next((stage for stage, rows in stages.items() if findings.age >= rows), Stage.FIRST)
-        since = self._table.count - self._table.position(findings.start)
-        slow = not (findings.age or findings.unseen) and since >= stages[Stage.PATIENT]
-        return Stage.PATIENT if slow else stage
 
     @property
     def conclusive(self) -> bool:
@@ -171,7 +141,7 @@ class Weighing:
     @property
     def young(self) -> bool:
         """Whether so little has followed the change that learning from it would only echo the first guess."""
-        return self.findings.age < _STAGE_ROWS[Stage.CONFIRMED] and bool(self.effects or not self.looks)
+        return self.findings.age < schedule.CONFIRMED_ROWS and bool(self.effects or not self.looks)
 
     def give_way(self) -> None:
         """End for a later trigger at the same node, which will take in this change too if it is recent.
@@ -179,7 +149,7 @@ class Weighing:
         A slow change may only have paused. Taken in two parts, it might never be clear enough to report.
         """
         length = (self.findings.end - self.findings.start) / self._table.width
-        if self.findings.age < max(length, _STAGE_ROWS[Stage.CONFIRMED]):
+        if self.findings.age < max(length, schedule.CONFIRMED_ROWS):
             self._allow({})
         self.end()
 

@@ -1,0 +1,62 @@
+"""When a weighing looks next, and how much of a change's sequel it has seen."""
+
+from __future__ import annotations
+
+import math
+
+from monitor.diagnosis.decision import Stage
+from monitor.diagnosis.evidence.source import Findings
+from monitor.identification.plant import Trigger
+from monitor.identification.table import Table
+
+FIRST_ROWS = 4
+CONFIRMED_ROWS, _PATIENT_ROWS, _LAST_ROWS = 20, 90, 400
+"""Since a change ended. A time constant is some tens of rows."""
+_LAST_TIME_CONSTANTS = 12
+_MOST_ROWS = 1000
+_GROWTH = 1.8
+
+
+def outlasted(table: Table, trigger: Trigger) -> bool:
+    """Whether a trigger has been watched for as long as any may be."""
+    return table.count - table.position(trigger.time) > min(_MOST_ROWS, table.capacity // 2)
+
+
+def next_look(table: Table, trigger: Trigger, findings: Findings, most_rows: float = math.inf) -> int:
+    """Its time. The waits grow with the time since the trigger, up to so many rows."""
+    # A slow test may have found a sudden change, whose sequel then says more with each row.
+    span = min(trigger.span, findings.end - findings.start) if findings.weighed else trigger.span
+    wait = round((_GROWTH - 1) * (max(table.end - trigger.time, 0) + 2 * span))
+    return table.end + max(int(min(wait, most_rows * table.width)), FIRST_ROWS * table.width)
+
+
+def stage_of(table: Table, findings: Findings, *, cut_short: bool) -> Stage:
+    rows = _stage_rows(findings)
+    stage = next((stage for stage, least in rows.items() if findings.age >= least), Stage.FIRST)
+    # A slow change need not have ended for a likely answer to be better than more delay.
+    since = table.count - table.position(findings.start)
+    if not (findings.age or findings.unseen) and since >= rows[Stage.PATIENT]:
+        stage = Stage.PATIENT
+    if findings.spent:
+        return Stage.LAST
+    # A watch that is cut short early has seen too little for a bare majority to be worth an alarm.
+    return _following(stage) if cut_short else stage
+
+
+def rows_to_next_stage(findings: Findings, stage: Stage) -> float:
+    """A stage that accepts a less likely answer begins with a look."""
+    left = _stage_rows(findings)[_following(stage)] - findings.age
+    return int(left) if left > 0 else math.inf
+
+
+def _following(stage: Stage) -> Stage:
+    return Stage.PATIENT if stage < Stage.PATIENT else Stage.LAST
+
+
+def _stage_rows(findings: Findings) -> dict[Stage, float]:
+    """Where rows are short beside a time constant, more of them are watched."""
+    return {
+        Stage.LAST: max(_LAST_ROWS * findings.room, _LAST_TIME_CONSTANTS * findings.settling),
+        Stage.PATIENT: _PATIENT_ROWS * findings.room,
+        Stage.CONFIRMED: CONFIRMED_ROWS,
+    }
