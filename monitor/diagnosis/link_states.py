@@ -75,10 +75,9 @@ class LinkStates:
         )
         return next(weakened, None) if event.failed else None
 
-    def at_same_time(self, event: Event) -> Event | None:
-        """An alarm that one of this event's sensors gave after it had happened."""
-        alarms = (one for one in self.alarms.values() if one.orders.keys() & event.orders.keys())
-        return next((one for one in alarms if event.time_ns < one.reported_at_ns), None)
+    def at_same_sensors(self, event: Event) -> list[Event]:
+        """The open alarms that one of this event's sensors gave."""
+        return [one for one in self.alarms.values() if one.orders.keys() & event.orders.keys()]
 
     def record(self, event: Event, number: int = 0) -> Event:
         """Apply an event in place of its earlier revision, and return it with the alarms it closes.

@@ -194,8 +194,10 @@ class Weighing:
         named = self.event is not None and bool(self.event.candidates)
         earlier = self.event if named else context.links.revised_by(event) or self.event
         if findings.links_only and not self.event:
-            earlier = context.links.at_same_time(event) or earlier
-            if earlier and (earlier.failed or earlier.closes):
+            alarms = context.links.at_same_sensors(event)
+            earlier = next((one for one in alarms if event.time_ns < one.reported_at_ns), earlier)
+            # Under smooth inputs, a slight error in an alarm's time grows to look like a second failure.
+            if (earlier.failed or earlier.closes) if earlier else (alarms and event.kind != "link_restored"):
                 self._allow({})
                 self.end()
                 return None

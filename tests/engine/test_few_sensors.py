@@ -94,6 +94,15 @@ def test_the_transient_narrows_an_alarm_that_jumps_left_open():
     assert links(last) == "2-3"
 
 
+def test_the_sequel_of_a_failure_that_jumps_named_is_no_second_failure():
+    trial = Trial(ring(12), [0, 4, 8], seed=1, sizes=True, noise=0.0, duration=35)
+    trial.changes = [Failure.fail(np.random.default_rng([1, 2]).uniform(15, 25), "6", "7")]
+    exact = trial.values()
+    # With this draw of the noise, the filter is left with an error that grows.
+    values = trial.random.normal(exact, 1e-5, (4, *exact.shape))[-1]
+    assert trial.events(values, max_order=4).about_links.gist == [("link_failure", "6-7")]
+
+
 def test_rows_that_were_widened_for_memory_are_not_narrowed_again():
     trial = Trial(ring(4), [0, 2], sizes=True, noise=1e-3, duration=130)
     engine, samples, widths = trial.engine(), trial.samples(), []
