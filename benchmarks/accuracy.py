@@ -1,12 +1,12 @@
 """Share isolated, share wrong and delay, against noise and order, beside two baselines on the same data.
 
 Twelve nodes in a ring have a sensor at every fourth, so each link shows one order at one sensor.
-A link fails at a random instant, whatever it carries then. linkmon runs on the graph alone, and again
-with the matrices and weights; it is never told the inputs. `--plot FILE` draws the first table.
+A link fails at a random instant, whatever it carries then. linkmon runs on the graph alone, and at 12 bits
+again with the matrices and weights. It is never told the inputs. `--plot FILE` draws the first table.
 """
 
 import sys
-from collections import defaultdict
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -22,7 +22,9 @@ from tests.engine.trials import LAG, RATE, TONES, Trial, ring, seconds
 NOISES = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
 ORDERS = (1, 2, 3, 4)
 TRIALS = 40
-METHODS = ("linkmon", "linkmon with matrices", "Finite differences", "Kalman bank")
+METHODS = ("linkmon", "Finite differences", "Kalman bank")
+TOLD, TOLD_NOISE = "linkmon with matrices", 1e-3
+"""One noise only, as the transient takes some seconds a trial."""
 RING, SENSORS, DURATION = ring(12), ["0", "4", "8"], 35.0
 
 
@@ -56,29 +58,34 @@ def _judged(answer: Answer, link: int, time: float) -> Outcome:
     )
 
 
-def measure(
-    trials: int = TRIALS, noises: tuple[float, ...] = NOISES
-) -> dict[tuple[str, int, float], list[Outcome]]:
-    outcomes, orders = defaultdict(list), order_table(RING, SENSORS, 1, max(ORDERS)).toarray()
-    for seed in range(trials):
-        bank = KalmanBank(RING, LAG, SENSORS, np.arange(DURATION * RATE) / RATE, seed=seed, frequencies=TONES)
-        for order in ORDERS:
-            trial = Trial(RING, SENSORS, seed, noise=0.0, duration=DURATION)
-            link = int(np.flatnonzero(orders.max(axis=0) == order)[seed % len(SENSORS)])
-            time = np.random.default_rng([seed, order]).uniform(15, 25)
-            trial.changes = [Change.fail(time, *RING.links[link][:2])]
-            exact = trial.values()
-            for noise in noises:
-                values = trial.random.normal(exact, noise)
-                found = (
-                    look_up(values, orders, slice(4 * RATE, 14 * RATE), max(ORDERS)),
-                    bank.answer(values, noise),
-                )
-                results = [_linkmon(one, values, link, time) for one in (trial, replace(trial, sizes=True))]
-                results += [_judged(one, link, time) for one in found]
-                for method, outcome in zip(METHODS, results, strict=True):
-                    outcomes[method, order, noise].append(outcome)
+def _trials(seed: int) -> dict[tuple[str, int, float], Outcome]:
+    """One for each method, order and noise."""
+    outcomes, orders = {}, order_table(RING, SENSORS, 1, max(ORDERS)).toarray()
+    bank = KalmanBank(RING, LAG, SENSORS, np.arange(DURATION * RATE) / RATE, seed=seed, frequencies=TONES)
+    for order in ORDERS:
+        trial = Trial(RING, SENSORS, seed, noise=0.0, duration=DURATION)
+        link = int(np.flatnonzero(orders.max(axis=0) == order)[seed % len(SENSORS)])
+        time = np.random.default_rng([seed, order]).uniform(15, 25)
+        trial.changes = [Change.fail(time, *RING.links[link][:2])]
+        exact = trial.values()
+        for noise in NOISES:
+            values = trial.random.normal(exact, noise)
+            found = (
+                look_up(values, orders, slice(4 * RATE, 14 * RATE), max(ORDERS)),
+                bank.answer(values, noise),
+            )
+            results = [_linkmon(trial, values, link, time), *(_judged(one, link, time) for one in found)]
+            for method, outcome in zip(METHODS, results, strict=True):
+                outcomes[method, order, noise] = outcome
+            if noise == TOLD_NOISE:
+                outcomes[TOLD, order, noise] = _linkmon(replace(trial, sizes=True), values, link, time)
     return outcomes
+
+
+def measure() -> dict[tuple[str, int, float], list[Outcome]]:
+    with ProcessPoolExecutor() as pool:
+        seeds = list(pool.map(_trials, range(TRIALS)))
+    return {cell: [outcomes[cell] for outcomes in seeds] for cell in seeds[0]}
 
 
 def share(outcomes: list[Outcome], verdict: str) -> float:
@@ -90,7 +97,7 @@ def _cell(outcomes: list[Outcome]) -> str:
     if not delays:
         return "–"
     isolated, wrong = (100 * share(outcomes, verdict) for verdict in ("isolated", "wrong"))
-    return f"{isolated:.0f} / {wrong:.0f}, {np.median(delays):.2f} s"
+    return f"{isolated:.0f}/{wrong:.0f}, {np.median(delays):.2f} s"
 
 
 def _plot(outcomes: dict[tuple[str, int, float], list[Outcome]], path: str) -> None:
@@ -101,9 +108,11 @@ def _plot(outcomes: dict[tuple[str, int, float], list[Outcome]], path: str) -> N
     for row, verdict in zip(axes, ("isolated", "wrong"), strict=True):
         row[0].set_ylabel(f"{verdict}, %")
         for panel, order in zip(row, ORDERS, strict=True):
-            for method, style in zip(METHODS, ("o-", "D-.", "s--", "^:"), strict=True):
+            for method, style in zip(METHODS, ("o-", "s--", "^:"), strict=True):
                 shares = [100 * share(outcomes[method, order, noise], verdict) for noise in NOISES]
                 panel.semilogx(NOISES, shares, style, label=method, markersize=4)
+            told = 100 * share(outcomes[TOLD, order, TOLD_NOISE], verdict)
+            panel.semilogx(TOLD_NOISE, told, "D", label=TOLD, markersize=5)
             panel.set(title=f"order {order}" if verdict == "isolated" else None, xticks=NOISES[::2])
             panel.grid(alpha=0.3)
     figure.supxlabel("standard deviation of the noise, on signals of about ±1", fontsize="medium")
@@ -121,6 +130,10 @@ def main() -> None:
             for order in ORDERS
             for method in METHODS
         ),
+    )
+    table(
+        ["Method", *(f"Order {order}" for order in ORDERS)],
+        [[TOLD, *(_cell(outcomes[TOLD, order, TOLD_NOISE]) for order in ORDERS)]],
     )
     own = [one for (method, _, _), group in outcomes.items() if method == "linkmon" for one in group]
     bands = [
