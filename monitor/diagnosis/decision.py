@@ -86,8 +86,9 @@ def conclude(weighed: Sequence[Weighed], earlier: Conclusion | None) -> Conclusi
     finding = max(totals, key=totals.__getitem__)
     mine = [one for one in weighed if one.hypothesis.kind == finding and one.probability]
     if not mine[0].hypothesis.changes:
-        # An alarm is wrong whether a load stepped or a sensor misread, so both count against it.
-        sure = totals["disturbance"] + totals["glitch"] if earlier and earlier.links else totals[finding]
+        # A disturbance, or an alarm's withdrawal, says only that no link was the cause. A misreading agrees.
+        no_link = finding == "disturbance" or (earlier and earlier.links)
+        sure = totals["disturbance"] + totals["glitch"] if no_link else totals[finding]
         return Conclusion(finding, sure, (mine[0],), (), mine[0].hypothesis.node, totals[finding] > _CERTAIN)
     named = {link for link, _ in earlier.links} if earlier else set()
     conclusion = name_links(mine, totals[finding], 0, named, 0.5)
