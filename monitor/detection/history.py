@@ -27,7 +27,7 @@ class Trace(NamedTuple):
 
 _DEPTH = 192
 """Points given of each coarse level: no more than every ring still holds of a channel that is ahead."""
-_RAW_DEPTH = 512
+RAW_DEPTH = 512
 
 
 class History:
@@ -65,7 +65,7 @@ class History:
 
     @cached_property
     def raw(self) -> Trace:
-        return self._raw(self._settled - _RAW_DEPTH, self._settled - LOOKAHEAD, good=True)
+        return self._raw(self._settled - RAW_DEPTH, self._settled - LOOKAHEAD, good=True)
 
     def level(self, height: int) -> Trace:
         """Level 0 is the raw samples on their true times; level n has means of 2ⁿ grid points."""
@@ -84,7 +84,7 @@ class History:
 
     def covering(self, start: int) -> Trace:
         """The finest record that reaches back to `start`: coarse means first, then raw samples."""
-        trace = self.received(_RAW_DEPTH)
+        trace = self.received(RAW_DEPTH)
         for height in range(1, self.levels):
             if not len(trace.times) or trace.times[0] <= start:
                 break

@@ -101,17 +101,11 @@ class TableWatch:
         for source in self._sources:
             for trigger in sorted(source.triggers(), key=lambda trigger: (trigger.time, trigger.span)):
                 self._start(source, trigger)
+        due = [one for one in self._open if one.due is not None and (closing or one.due <= table.end)]
         # A change that has not been looked at yet would be taken for part of an earlier one.
-        fresh = {
-            node for one in self._open if not one.looks and not closing for node in self._moved(one.trigger)
-        }
-        due = [
-            one
-            for one in self._open
-            if one.due is not None
-            and (closing or one.due <= table.end)
-            and not (one.looks and one.trigger.node in fresh)
-        ]
+        if not closing and any(one.looks for one in due):
+            fresh = {node for one in self._open if not one.looks for node in self._moved(one.trigger)}
+            due = [one for one in due if not (one.looks and one.trigger.node in fresh)]
         events = [event for weighing in due if (event := self._look(weighing, closing))]
         self._open = [weighing for weighing in self._open if weighing.due is not None]
         for source in self._sources:

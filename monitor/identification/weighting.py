@@ -62,16 +62,18 @@ def _loudness(data: Data, coefficients: Floats, given: float) -> tuple[Floats, f
     # Noise below the trusted accuracy may grow up to it before it counts as loud.
     squares, usual = squares[known], BEND_GAIN * data.least_variance
     if len(squares):
-        ordered = np.sort(squares)
-        # A reading that rounds, and mostly rests, has no quartile to speak of.
-        usual = max(
-            usual, given or max(ordered[3 * len(ordered) // 4], 0.1 * ordered[19 * len(ordered) // 20])
-        )
+        usual = max(usual, given or _usual_square(squares))
         local = rank_filter(squares, -4, _LOCAL_ROWS, mode="constant") / (_LOCAL_MARGIN * usual)
         # Rows beside a gap or a misreading have no residual, and are as loud as their neighbours.
         rows = np.flatnonzero(known) + len(loudness) - len(known)
         loudness = np.interp(np.arange(len(loudness)), rows, np.maximum(local, 1.0))
     return loudness, float(usual)
+
+
+def _usual_square(squares: Floats) -> float:
+    ordered = np.sort(squares)
+    # A reading that rounds, and mostly rests, has no quartile to speak of.
+    return float(max(ordered[3 * len(ordered) // 4], 0.1 * ordered[19 * len(ordered) // 20]))
 
 
 @entry

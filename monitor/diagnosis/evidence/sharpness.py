@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
+from monitor.detection.history import RAW_DEPTH
 from monitor.diagnosis.context import Context
 from monitor.identification.table import Table
 
-_SAMPLES = 512
 _BESIDE = 8
 """Samples on either side of a step, with whose changes it is compared."""
 _LEAST, _EVEN, _POWER = 2.0, 4.0, 4
@@ -23,7 +23,7 @@ def step_odds(context: Context, table: Table, node: int, start: int, end: int) -
     """The log odds that a reading stepped between two times."""
     channel = context.sensors[node][0]
     history = context.bank.history(channel, table.end)
-    times, values = history.received(_SAMPLES)
+    times, values = history.received(RAW_DEPTH)
     within = np.flatnonzero((times[1:] >= start) & (times[:-1] <= end))
     if not len(within):
         return -math.inf
