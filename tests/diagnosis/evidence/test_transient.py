@@ -5,9 +5,10 @@ import pytest
 from scipy import stats
 
 from monitor import Engine, Network
+from monitor.diagnosis.evidence.transient.drift import Drift
 from monitor.diagnosis.evidence.transient.kalman import Filter, Rows, System
 from monitor.diagnosis.evidence.transient.learning import scales_of
-from monitor.diagnosis.evidence.transient.model import Coupling, Drift, Model
+from monitor.diagnosis.evidence.transient.model import Coupling, Model
 from monitor.diagnosis.evidence.transient.regions import Region, regions_of
 from monitor.diagnosis.evidence.transient.tracking import rows_of
 from tests.engine.trials import LAG, Trial, grid, ring

@@ -22,6 +22,8 @@ _MISSTATED_ODDS, _MISSTATED_ERROR = 0.02, 0.15
 _LOAD_STEPS = (2.0, 0.25)
 """Standard deviations of a load step, over a typical link's flow."""
 _LOAD_RAMP_ODDS = 0.05
+_CYCLE_ODDS = 0.1
+"""That a load's cycles change in size or phase, against a step of its level. It looks much like a failure."""
 _MORE_DRIFT = (10.0, 100.0, 1000.0)
 """The drift may have been learned in a quiet spell."""
 _LEAST_MISREADING = 10.0
@@ -82,9 +84,13 @@ class Candidates:
             yield from self._of_node(node)
         flow = float(np.mean(list(self._flows.values())))
         for node in region.nodes:
-            steps = [Form(1.0, shares, model.load_variance(node) * flow * size**2) for size in _LOAD_STEPS]
+            steady = model.load_variance(node, cycling=False) * flow
+            steps = [Form(1.0, shares, steady * size**2) for size in _LOAD_STEPS]
             steps.append(self._misstated(steps[0], flow))
             steps += [self._moving(_LOAD_RAMP_ODDS, steps[0].step / 4, length) for length in _LOAD_RAMPS]
+            if model.drift.cycles:
+                cycling = model.load_variance(node) * flow - steady
+                steps += [Form(_CYCLE_ODDS, shares, cycling * size**2) for size in _LOAD_STEPS]
             yield Hypothesis("disturbance", (), node, (node,), load_odds[node], {}), steps
         # Loads that move one soon after another can mimic a slow failure.
         several = [

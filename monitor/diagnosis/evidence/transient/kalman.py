@@ -28,7 +28,7 @@ class System(NamedTuple):
     H: Floats
     R: Floats
     loads: Floats
-    """1 for each state that is a steady load, and 0 for the others."""
+    """The variance that each state gains from a unit of load noise."""
     patience: int
     """Steady rows after which the gains are held. The variances also stand still where they turn."""
 
@@ -41,7 +41,7 @@ class Rows(NamedTuple):
     doubt: Floats
     """For each row, the variance of inputs that had to be filled in."""
     load_noise: Floats
-    """For each row, more process noise on every steady load."""
+    """For each row, more process noise on every load."""
 
     def until(self, row: int) -> Rows:
         return Rows(*(part[:row] for part in self))
@@ -74,6 +74,11 @@ class Innovations(NamedTuple):
     """For each filter, the sum of the logarithms of those variances."""
     scores: Floats
     """The first filter's innovations in standard deviations, shaped (row, output); 0 where missing."""
+
+    @property
+    def cost(self) -> float:
+        """The first filter's negative log likelihood, bar a constant."""
+        return float(self.squares[0] + self.log_variances[0]) / 2
 
 
 class Filter:

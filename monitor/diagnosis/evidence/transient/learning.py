@@ -8,7 +8,8 @@ import sys
 import numpy as np
 
 from monitor.arrays import Floats, Ints
-from monitor.diagnosis.evidence.transient.model import Coupling, Drift, Model, Scales
+from monitor.diagnosis.evidence.transient.drift import Drift
+from monitor.diagnosis.evidence.transient.model import Coupling, Model, Scales
 from monitor.diagnosis.evidence.transient.tracking import Known, Track, rows_of
 
 NINE_TENTHS = 1.645
@@ -105,8 +106,7 @@ class DriftSearch:
         return Model(self._coupling, drift, self._scales, self._width)
 
     def _cost(self, drift: Drift) -> float:
-        found = Track(self._model(drift), self._known, self._error).run(self._rows, self._times)
-        cost = float(found.squares[0] + found.log_variances[0]) / 2
+        cost = Track(self._model(drift), self._known, self._error).run(self._rows, self._times).cost
         cost += _CAUTION * (math.log(drift.cutoff / self._coupling.pace) + math.log2(drift.order))
         return cost if math.isfinite(cost) else sys.float_info.max
 
@@ -115,7 +115,7 @@ class DriftSearch:
 
         pace, order = self._coupling.pace, start.order
         # Of a rough drift the rows fix best the density above the cutoff, and of a smooth one that below.
-        reference = start.cutoff + pace if order <= 2 else 0.0
+        reference = 0.0 if start.smooth else start.cutoff + pace
 
         def drift(point: Floats) -> Drift:
             unit = Drift(order, pace * math.exp(np.clip(point[0], *self._cutoffs)), 1.0)

@@ -1,9 +1,8 @@
-"""A region as one linear system, with a steady and a drifting load at each node."""
+"""A region as one linear system, with a steady and a drifting or cycling load at each node."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,29 +10,13 @@ from scipy import linalg
 
 from monitor.arrays import Floats
 from monitor.diagnosis.context import Context
+from monitor.diagnosis.evidence.transient.drift import Drift
 from monitor.diagnosis.evidence.transient.kalman import Filter, System
 from monitor.diagnosis.evidence.transient.regions import Region
 
 MEMORY = 3.0
 """Time constants for which a region still follows a change of its inputs."""
 _LEAST_PATIENCE = 16
-_RIPPLE = 0.5
-"""Chebyshev's ε, for a pass band that is flat to 1 dB."""
-
-
-class Drift(NamedTuple):
-    """Each load drifts as white noise through a low-pass filter: roughly at order 1, smoothly above."""
-
-    order: int
-    cutoff: float
-    """Radians a second."""
-    deviation: float
-
-    def density(self, frequency: float) -> float:
-        """The root of its spectral density, at radians a second."""
-        A, b, _ = _low_pass(self.order)
-        response = np.linalg.solve(1j * frequency / self.cutoff * np.eye(self.order) - A, b)[-1]
-        return float(self.deviation * abs(response) / np.sqrt(self.cutoff))
 
 
 class Scales(NamedTuple):
@@ -119,8 +102,17 @@ class Model:
         states, loads = coupling.B.shape
         self.nodes, self.steady = slice(0, states), slice(states, states + loads)
         self.offsets = slice(self.steady.stop, self.steady.stop + len(coupling.channels))
-        self.size = self.offsets.stop + loads * drift.order
+        region = coupling.region
+        self.loads = drift.loads(np.repeat(np.isin(region.nodes, region.sensors), loads // len(region.nodes)))
+        self.size = self.offsets.stop + len(self.loads.A)
         self._drifts = slice(self.offsets.stop, self.size)
+        self._cycles = slice(self.size - 2 * len(drift.cycles) * loads, self.size)
+        self.load_rates = np.zeros((states, self.size))
+        """What the loads add to the nodes' rates, from the state."""
+        self.load_rates[:, self.steady], self.load_rates[:, self._drifts] = (
+            coupling.B,
+            coupling.B @ self.loads.C,
+        )
         self.settling = max(1 / (coupling.pace * width), 1.0)
         """Rows in a time constant."""
         self.memory = round(MEMORY * self.settling)
@@ -137,27 +129,25 @@ class Model:
         return lifted
 
     def system(self, shares: Mapping[int, float]) -> System:
-        coupling, drift, size, inputs = self.coupling, self.drift, self.size, self.coupling.inputs
-        A, b, _ = _low_pass(drift.order)
-        loads, known = np.eye(coupling.B.shape[1]), size + 2 * inputs
+        coupling, loads, size, inputs = self.coupling, self.loads, self.size, self.coupling.inputs
+        known = size + 2 * inputs
         # After the state come u, its change over the row, and the white noise behind each drift.
-        rates = np.zeros((known + len(loads),) * 2)
+        rates = np.zeros((known + loads.B.shape[1],) * 2)
         rates[self.nodes, : size + inputs] = self.lift(coupling.rates(shares))
-        rates[self.nodes, self.steady] = coupling.B
-        rates[self.nodes, self._drifts.stop - len(loads) : self._drifts.stop] = coupling.B
-        rates[self._drifts, self._drifts] = np.kron(drift.cutoff * A, loads)
-        rates[self._drifts, known:] = np.kron(b[:, None], loads) / self.width
+        rates[self.nodes, :size] += self.load_rates
+        rates[self._drifts, self._drifts] = loads.A
+        rates[self._drifts, known:] = loads.B / self.width
         rates[size : size + inputs, size + inputs : known] = np.eye(inputs) / self.width
         step = linalg.expm(rates * self.width)[:size]
         F, white = step[:, :known].copy(), step[:, known:]
         input_noise = self.scales.noise[coupling.outputs :]
-        Q = white @ white.T * drift.deviation**2 * drift.cutoff * self.width
+        Q = white @ white.T * loads.density * self.width
         Q += F[:, size : size + inputs] * input_noise @ F[:, size : size + inputs].T
         F[:, size : size + inputs] -= F[:, size + inputs :]
         H = np.zeros((coupling.outputs, size))
         H[:, self.nodes], H[:, self.offsets] = coupling.C, np.eye(coupling.outputs, len(coupling.channels))
-        noise, steady = self.scales.noise[: coupling.outputs], self.load_variance().diagonal().copy()
-        return System(F, Q, H, noise, steady, max(self.memory, _LEAST_PATIENCE))
+        noise, lasting = self.scales.noise[: coupling.outputs], self.load_variance().diagonal().copy()
+        return System(F, Q, H, noise, lasting, max(self.memory, _LEAST_PATIENCE))
 
     def prior(self) -> Filter:
         """Before any row. The nodes' loads have a common part, which may be large, and each its own."""
@@ -170,14 +160,20 @@ class Model:
         P[self.nodes, self.nodes] = np.diag(
             (2 * scales.level * coupling.state_response / coupling.response) ** 2
         )
-        stationary = _low_pass(self.drift.order)[2] * self.drift.deviation**2
-        P[self._drifts, self._drifts] = np.kron(stationary, np.eye(coupling.B.shape[1]))
+        P[self._drifts, self._drifts] = self.loads.covariance
         return Filter(np.zeros(self.size), P)
 
-    def load_variance(self, node: int | None = None) -> Floats:
-        """A unit of variance on the steady loads of a node, or of all, as a covariance of the state."""
-        diagonal = np.zeros(self.size)
-        diagonal[self.steady][slice(None) if node is None else self.coupling.loads_of(node)] = 1.0
+    def load_variance(self, node: int | None = None, *, cycling: bool = True) -> Floats:
+        """A unit of variance on the steady loads of a node, or of all, as a covariance of the state.
+
+        Their cycles share another, unless `cycling` is false: an error in a link's flow cycles with the flow.
+        """
+        diagonal, loads = np.zeros(self.size), slice(None) if node is None else self.coupling.loads_of(node)
+        diagonal[self.steady][loads] = 1.0
+        if cycling and self.drift.cycles:
+            diagonal[self._cycles].reshape(-1, self.coupling.B.shape[1])[:, loads] = 1 / len(
+                self.drift.cycles
+            )
         return np.diag(diagonal)
 
     def offset_variance(self, node: int) -> Floats:
@@ -186,20 +182,3 @@ class Model:
         sensed = region.sensors + region.feeders
         diagonal[self.offsets].reshape(len(sensed), -1)[sensed.index(node)] = 1.0
         return np.diag(diagonal)
-
-
-@cache
-def _low_pass(order: int) -> tuple[Floats, Floats, Floats]:
-    """A, b and the stationary covariance at a cutoff of 1. The last state is the output, of unit variance.
-
-    Above order 1 it is a chain of second-order sections, which is well conditioned where a companion
-    matrix is not. Chebyshev's poles give the steepest edge for their number.
-    """
-    A = np.eye(order, k=-1) - np.eye(order) * (order == 1)
-    damping = np.arcsinh(1 / _RIPPLE) / order
-    for section in range(order // 2):
-        pole = -np.sinh(damping + 1j * np.pi * (2 * section + 1 - order) / (2 * order))
-        A[2 * section, 2 * section : 2 * section + 2] = 2 * pole.real, -(abs(pole) ** 2)
-    b = np.eye(order)[0]
-    covariance = linalg.solve_continuous_lyapunov(A, -np.outer(b, b))
-    return A, b / np.sqrt(covariance[-1, -1]), covariance / covariance[-1, -1]

@@ -44,7 +44,7 @@ class Onsets:
     """
 
     def __init__(self, watch: RegionWatch, model: Model, window: Window, without: Collection[int]) -> None:
-        first, until, last, _ = window
+        first, until, last, *_ = window
         self._model, self._inflation = model, watch.inflation
         track, _ = watch.replay(model, first, without)
         rows = self._rows = watch.rows(model, 0, watch.count()).until(last).since(first - 1)
@@ -65,6 +65,11 @@ class Onsets:
         self._x, self._P, self._sums = np.array(states), covariances, sums
         self._readings = np.count_nonzero(np.isfinite(rows.y[1:]))
         self._null = self._log_likelihood(*sums[-1])
+        if watch.model and model is not watch.model:
+            # Cycles may stop repeating at any time, which is no event while the drift explains the rows.
+            track, _ = watch.replay(watch.model, first, without)
+            found = track.filter.run(track.system(time), rows, self._starts[:1])
+            self._null = np.maximum(self._null, self._log_likelihood(found.squares, found.log_variances))
 
     def _log_likelihood(self, squares: Floats, log_variances: Floats) -> Floats:
         misfit = (self._readings + _TRUST) * np.log(_TRUST + squares)
@@ -97,9 +102,7 @@ class Onsets:
     def _jump_of(self, form: Form) -> tuple[Floats, Floats]:
         """The jump in the nodes' rates, from (state, inputs) and from the form's step."""
         model, coupling = self._model, self._model.coupling
-        of_step = np.zeros((len(coupling.B), model.size))
-        of_step[:, model.steady] = coupling.B
-        return model.lift(coupling.rates(form.shares) - coupling.rates(self.shares)), of_step
+        return model.lift(coupling.rates(form.shares) - coupling.rates(self.shares)), model.load_rates
 
     def _begin(self, form: Form, index: int) -> tuple[Floats, Transition]:
         """The covariance that an onset adds to the state, and the passage to the new system."""

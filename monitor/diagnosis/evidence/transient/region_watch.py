@@ -9,9 +9,10 @@ import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.diagnosis.context import Context
-from monitor.diagnosis.evidence.transient.kalman import SPANS, Rows, smooth
+from monitor.diagnosis.evidence.transient.drift import Drift
+from monitor.diagnosis.evidence.transient.kalman import SPANS, Innovations, Rows, smooth
 from monitor.diagnosis.evidence.transient.learning import NINE_TENTHS, DriftSearch, scales_of
-from monitor.diagnosis.evidence.transient.model import MEMORY, Coupling, Drift, Model, Scales
+from monitor.diagnosis.evidence.transient.model import MEMORY, Coupling, Model, Scales
 from monitor.diagnosis.evidence.transient.regions import Region, highest_drift_order
 from monitor.diagnosis.evidence.transient.tracking import Known, Track, rows_of
 from monitor.identification.changes import Changes, Effect
@@ -90,11 +91,14 @@ class RegionWatch:
         start = max(first - model.memory, 0)
         return rows_of(model, self.table.values[self._channels, start:last]).since(first - start)
 
-    def replay(self, model: Model, last: int, without: Collection[int] = ()) -> tuple[Track, Floats]:
-        """A filter that has taken in the rows before `last`, and its scores, which end there."""
-        track = Track(model, self.known(without), self._context.settings.weight_error)
+    def track(self, model: Model, without: Collection[int] = ()) -> Track:
+        return Track(model, self.known(without), self._context.settings.weight_error)
+
+    def replay(self, model: Model, last: int, without: Collection[int] = ()) -> tuple[Track, Innovations]:
+        """A filter that has taken in the rows before `last`, and its innovations, which end there."""
+        track = self.track(model, without)
         rows = self.rows(model, 0, max(self.count(), last)).until(last)
-        return track, track.run(rows, self.times(0, last)).scores
+        return track, track.run(rows, self.times(0, last))
 
     def revise(self) -> None:
         """Have the filter begin again, if the known events of this region have changed."""
@@ -108,7 +112,7 @@ class RegionWatch:
         if model is None or count <= max(first, 1):
             return None
         if self._track is None or first < 1:
-            self._track, scores = self.replay(model, count)
+            self._track, (_, _, scores) = self.replay(model, count)
             self._means[:] = 0.0
         else:
             scores = self._track.run(self.rows(model, first - 1, count), self.times(first - 1, count)).scores
@@ -153,7 +157,7 @@ class RegionWatch:
             )
             self.drifts = search.best(self.drifts or hint, highest)
             model = Model(self.coupling, next(iter(self.drifts.values())), scales, width)
-            sizes = _smoothed(self.replay(model, count)[1], np.zeros_like(self._means))
+            sizes = _smoothed(self.replay(model, count)[1].scores, np.zeros_like(self._means))
             spread = _spread(sizes[np.isfinite(values[:, 1:]).all(axis=0)])
             # Rows that were watched have had their triggers.
             if watched or not self._note_surprise(model, sizes / spread):

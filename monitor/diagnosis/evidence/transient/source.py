@@ -10,7 +10,8 @@ from monitor.diagnosis.context import Context
 from monitor.diagnosis.evidence.source import Findings, Source
 from monitor.diagnosis.evidence.transient.candidates import Candidates
 from monitor.diagnosis.evidence.transient.comparison import compare
-from monitor.diagnosis.evidence.transient.model import Drift
+from monitor.diagnosis.evidence.transient.cycling import likeliest_model
+from monitor.diagnosis.evidence.transient.drift import Drift
 from monitor.diagnosis.evidence.transient.onsets import Onsets
 from monitor.diagnosis.evidence.transient.region_watch import FEWEST_ROWS, RegionWatch
 from monitor.diagnosis.evidence.transient.regions import Region, regions_of
@@ -113,14 +114,15 @@ class TransientSource:
         window = window_of(watch, trigger, earlier, without) if watch else None
         if watch is None or watch.model is None or window is None:
             return Findings(-math.inf, spent=True)
-        onsets, rows = Onsets(watch, watch.model, window, without), int(watch.heard().sum())
+        model = likeliest_model(watch, watch.model, self._watches, window.healthy, without)
+        onsets, rows = Onsets(watch, model, window, without), int(watch.heard().sum())
         odds = {
             node: priors.load_odds(self._changes, node, len(self._home), rows, without)
             for node in watch.region.nodes
         }
         candidates = Candidates(
             self._context,
-            watch.model,
+            model,
             onsets.shares,
             onsets.flows(),
             without,

@@ -27,6 +27,8 @@ class Window(NamedTuple):
     last: int
     spent: bool
     """Another event follows, and later rows say nothing more of this one."""
+    healthy: int
+    """The rows before this show nothing of the change, as far as earlier looks can tell."""
 
 
 def window_of(
@@ -41,11 +43,12 @@ def window_of(
     back = _SEARCH_SPANS * trigger.span // table.width + _SEARCH_ROWS
     furthest = back + max(back, watch.model.memory if watch.model else 0)
     first, earliest = (int(before[max(len(before) - rows, len(before) // 2)]) for rows in (back, furthest))
-    until = last
+    until, healthy = last, 0
     if earlier.weighed:
         start, end = table.position(earlier.start), table.position(earlier.end)
         first = min(first, max(int(2 * start - position), earliest))
         until = max(position, int(min(2 * end - start, start + back)))
+        healthy = int(min(start, position) - earlier.settling)
     for _, effect in watch.known(without):
         start = table.position(effect.start)
         if start < position:
@@ -53,4 +56,4 @@ def window_of(
         elif start - 1 < last:
             last, spent = max(int(start) - 1, position), True
     until = min(until, last)
-    return Window(first, until, last, spent) if first < until else None
+    return Window(first, until, last, spent, max(first, healthy)) if first < until else None
