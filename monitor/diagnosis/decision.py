@@ -53,7 +53,7 @@ class Stage(IntEnum):
     PATIENT = 2
     """So much that a likely answer is better than more delay."""
     LAST = 3
-    """All that will be watched."""
+    """The whole transient."""
 
 
 class Decision(NamedTuple):
@@ -62,20 +62,26 @@ class Decision(NamedTuple):
 
 
 _NEEDED = {Stage.FIRST: SURE, Stage.CONFIRMED: SURE, Stage.PATIENT: 0.85, Stage.LAST: 0.6}
+_NEEDED_LASTING = 0.75
 
 
-def decide(conclusion: Conclusion, stage: Stage, *, spent: bool = False, strict: bool = False) -> Decision:
+def decide(
+    conclusion: Conclusion, stage: Stage, *, spent: bool = False, strict: bool = False, lasting: bool = False
+) -> Decision:
     """Whether to report a conclusion, and whether to stop looking.
 
     Args:
         spent: Later data cannot narrow it.
         strict: Only a certain answer may be reported.
+        lasting: Evidence still comes in after the last stage, so an alarm is watched until it is certain.
+            No new one is raised there: weights change with the operating point, and so mimic old failures.
     """
-    clear = (conclusion.settled or spent) and conclusion.confidence > SURE
-    return Decision(
-        conclusion.confidence >= (_CERTAIN if strict else _NEEDED[stage]),
-        stage >= Stage.LAST or (stage >= Stage.CONFIRMED and clear),
-    )
+    needed = _CERTAIN if strict else max(_NEEDED[stage], _NEEDED_LASTING * lasting)
+    report = conclusion.confidence >= needed
+    # After the first stage, `strict` means that an alarm stands. A report replaces it.
+    retest = lasting and (bool(conclusion.links) if report else strict)
+    clear = (conclusion.settled or spent) and conclusion.confidence > (_CERTAIN if retest else SURE)
+    return Decision(report, (stage == Stage.LAST and not retest) or (stage >= Stage.CONFIRMED and clear))
 
 
 def conclude(weighed: Sequence[Weighed], earlier: Conclusion | None) -> Conclusion:

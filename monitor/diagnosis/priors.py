@@ -31,7 +31,13 @@ IDLE = 1e-9
 """A link that carries no signal changes. That moves nothing, so what it fits is the model's own error."""
 SLOW_REPAIR = 1e-4
 """Links foul slowly, and are not mended slowly."""
+_SAME_TIME_ROWS = 6
+"""Steps within so many rows look simultaneous, counting those too faint to be seen alone."""
+_QUIET_ROWS = 512
+"""A few steps in a short record may be all there are, as at a start-up, so it counts as so much longer."""
 _STILL_LOAD = 0.1
+_RESTLESS, _RESTLESS_STEPS = 0.1, 3
+"""That chance before any step, and as how many steps it counts."""
 _ROWS_A_FAILURE = 1.5e5
 """A link is taken to fail once in so many rows, which are some thousands of time constants."""
 _TYPICAL_ROWS = 4096
@@ -44,13 +50,16 @@ _UNPROVEN_ROWS, _UNPROVEN_WIDE_ROWS = 200, 375
 """A record of only so many rows, or rows of their final width, without a load step leaves the odds even."""
 
 
-def coincidence(rows: float) -> float:
-    """`COINCIDENCE` for a change of so many rows. Loads drift far more often than they step."""
-    return min(COINCIDENCE * (1 + (rows / 32) ** 2), 0.3)
+def coincidence(rows: float, rate: float) -> float:
+    """`COINCIDENCE` for a change of so many rows, at a node with so many load steps a row.
+
+    Loads drift far more often than they step.
+    """
+    return min(COINCIDENCE * (1 + (rows / 32) ** 2) + rate * _SAME_TIME_ROWS, 0.3)
 
 
 def mimicry(samples: float) -> float:
-    """The chance that a load moves just as a link's flow would. A short record leaves that open."""
+    """The chance that a load moves just as a link's flow would. A short record before leaves that open."""
     return min(2e-4 + (100 / max(samples, 1.0)) ** 2, 1.0)
 
 
@@ -81,16 +90,29 @@ def plant_load_odds(changes: Changes, nodes: int) -> float:
     return _ROWS_A_FAILURE / _TYPICAL_ROWS * int(changes.load_steps + 0.1) / nodes
 
 
+def step_rate(changes: Changes, node: int, nodes: int, rows: int, without: Collection[int]) -> float:
+    """Load steps a row at a node, in the last rows: a third by its own, the rest by the plant's."""
+    own, plant = changes.load_count(node, without)
+    return float(own + 2 * plant / nodes) / 3 / (rows + _QUIET_ROWS)
+
+
+def restless(changes: Changes, without: Collection[int]) -> float:
+    """The chance that a flow goes on moving after a change, in a way that no hypothesis describes.
+
+    The plant's load steps show how often that happens.
+    """
+    steps = [one for _, one in changes.steps(without)]
+    seen = sum(one.load * one.restless for one in steps)
+    return (_RESTLESS * _RESTLESS_STEPS + seen) / (_RESTLESS_STEPS + sum(one.load for one in steps))
+
+
 def load_odds(
     changes: Changes, node: int, nodes: int, rows: int, without: Collection[int], room: float = 1.0
 ) -> float:
-    """Of a load step at a node, from those in the last rows: a third by its own, the rest by the plant's.
+    """Of a load step at a node, from those in the last rows.
 
-    A few steps in a short record may be all there are, so their rate is drawn towards that of a full one.
     Rows that are yet to grow `room` times as wide each hold less chance of a failure.
     """
-    own, plant = changes.load_count(node, without)
-    rate = (own + 2 * plant / nodes) / 3 / (max(rows, 1) * _TYPICAL_ROWS) ** 0.5
-    rate *= max(room, 1.0)
+    rate = step_rate(changes, node, nodes, rows, without) * max(room, 1.0)
     unproven = _UNPROVEN_ROWS / max(rows, 1) + (_UNPROVEN_WIDE_ROWS * room / max(rows, 1)) ** 2
-    return _STILL_LOAD + unproven + _ROWS_A_FAILURE * float(rate)
+    return _STILL_LOAD + unproven + _ROWS_A_FAILURE * rate

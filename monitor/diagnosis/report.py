@@ -13,6 +13,8 @@ from monitor.diagnosis.evidence.readings import Readings
 from monitor.network.graph import Network
 
 _WORTH_REVISING = 0.05
+_WORTH_REDATING = 0.1
+"""A share of the time that the last report took."""
 
 
 def report(
@@ -91,8 +93,13 @@ def worth_reporting(event: Event, earlier: Event | None) -> bool:
     def figures(one: Event) -> list[float]:
         return [one.share_lost or 0.0, *(candidate.probability for candidate in one.candidates)]
 
-    return gist(event) != gist(earlier) or not np.allclose(
-        figures(event), figures(earlier), 0, _WORTH_REVISING
+    redated = abs(event.time_ns - earlier.time_ns) > _WORTH_REDATING * (
+        earlier.reported_at_ns - earlier.time_ns
+    )
+    return (
+        gist(event) != gist(earlier)
+        or (redated and bool(event.candidates))
+        or not np.allclose(figures(event), figures(earlier), 0, _WORTH_REVISING)
     )
 
 

@@ -14,19 +14,24 @@ CONFIRMED_ROWS, _PATIENT_ROWS, _LAST_ROWS = 20, 90, 400
 """Since a change ended. A time constant is some tens of rows."""
 _LAST_TIME_CONSTANTS = 12
 _MOST_ROWS = 1000
-_GROWTH = 1.8
+_GROWTH, _SLOW_GROWTH = 1.8, 3.0
+_UNLIKELY = 0.05
+"""A change that is less likely than this to be a link's is looked at less often."""
 
 
-def outlasted(table: Table, trigger: Trigger) -> bool:
+def outlasted(table: Table, trigger: Trigger, findings: Findings) -> bool:
     """Whether a trigger has been watched for as long as any may be."""
-    return table.count - table.position(trigger.time) > min(_MOST_ROWS, table.capacity // 2)
+    most = max(min(_MOST_ROWS, table.capacity // 2), findings.horizon if findings.age else 0)
+    return table.count - table.position(trigger.time) > most
 
 
 def next_look(table: Table, trigger: Trigger, findings: Findings, most_rows: float = math.inf) -> int:
     """Its time. The waits grow with the time since the trigger, up to so many rows."""
     # A slow test may have found a sudden change, whose sequel then says more with each row.
     span = min(trigger.span, findings.end - findings.start) if findings.weighed else trigger.span
-    wait = round((_GROWTH - 1) * (max(table.end - trigger.time, 0) + 2 * span))
+    links = sum(one.probability for one in findings.weighed if one.hypothesis.changes)
+    growth = _SLOW_GROWTH if findings.age >= CONFIRMED_ROWS and links < _UNLIKELY else _GROWTH
+    wait = round((growth - 1) * (max(table.end - trigger.time, 0) + 2 * span))
     return table.end + max(int(min(wait, most_rows * table.width)), FIRST_ROWS * table.width)
 
 

@@ -20,6 +20,8 @@ from monitor.network.reach import around
 _SAME_SPANS = 8
 """A trigger within so many of its spans of an open one at its node is taken for the same change."""
 _TOGETHER_ROWS = 8
+_CLEARER = 4.0
+"""With so many times the evidence, one end of a link places a change better than the other can."""
 
 
 class TableWatch:
@@ -145,7 +147,10 @@ class TableWatch:
         self._open.append(Weighing(self._context, source, self.recorder.table, trigger, next(self._numbers)))
 
     def _look(self, weighing: Weighing, closing: bool) -> Event | None:
-        """Two ends of one link both trigger. The first to take in both nodes has the say over them."""
+        """Two ends of one link both trigger. The first to take in both nodes has the say over them.
+
+        A faint change beside a clear one may be its echo, so only the clear one weighs them as one event.
+        """
         context, table = self._context, self.recorder.table
         margin = _TOGETHER_ROWS * table.width
         start = (
@@ -163,18 +168,20 @@ class TableWatch:
             and start <= one.findings.end + margin
         ]
         node = weighing.trigger.node
-        later = [
+        later = {
             one.number
             for one in together
             if not one.conclusive
-            and (one.trigger.node != node or weighing.conclusive or _slow(one, weighing, margin))
+            and one.trigger.node != node
+            and not (weighing.effects and one.findings.evidence > _CLEARER * weighing.findings.evidence)
             and (one.number > weighing.number or node not in one.effects)
-        ]
-        # What an alarm's model misses sets off further triggers. They must not take its evidence away.
-        if weighing.conclusive:
-            later += sorted(
-                context.changes.later_at_same_nodes(weighing.number, start - margin, end + margin)
-            )
+        }
+        # What its model misses sets off further triggers, which must not take its evidence away.
+        # But within a slow change that names no link, a sudden one may be the real change.
+        vague = not weighing.conclusive and end - start > 2 * margin
+        later |= context.changes.later_at_same_nodes(
+            weighing.number, start - margin, end + margin, margin * vague
+        )
         heads = {
             head
             for one in together
@@ -201,7 +208,3 @@ class TableWatch:
             for channel in context.sensors.get(node, ())
         }
         context.known.place(weighing.number, known)
-
-
-def _slow(one: Weighing, other: Weighing, margin: int) -> bool:
-    return one.number > other.number and one.findings.end - one.findings.start > margin

@@ -66,7 +66,7 @@ class Weighing:
         table, trigger, context = self._table, self.trigger, self._context
         findings = self.source.weigh(trigger, self.findings, {self.number, *without}, claimed)
         self.looks += 1
-        last = last or findings.spent or schedule.outlasted(table, trigger)
+        last = last or findings.spent or schedule.outlasted(table, trigger, findings)
         # Allowing for a change that is not there costs little, so that takes less evidence than a report.
         modelled = context.worth_modelling(table.capacity)
         if findings.evidence < (modelled / 2 if self.effects else modelled):
@@ -75,7 +75,8 @@ class Weighing:
         conclusion = conclude(findings.weighed, self._conclusion)
         # Taking an alarm back needs certainty. So does raising one before the sequel, where loads step.
         early = stage == Stage.FIRST and bool(conclusion.links) and context.load_odds > 0
-        decision = decide(conclusion, stage, strict=self.conclusive or early)
+        lasting = findings.horizon > 0 and not findings.spent
+        decision = decide(conclusion, stage, strict=self.conclusive or early, lasting=lasting)
         standing = self._conclusion is not None and self._conclusion.finding == conclusion.finding
         # The balances allow for an alarm's links for as long as it stands.
         if standing or decision.report or not self.conclusive:

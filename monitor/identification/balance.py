@@ -21,6 +21,8 @@ from monitor.identification.weighting import Weighting
 _NOISE_MARGIN = 1.15
 """The noise that a table happens to hold differs from the expected by about this factor."""
 _BLOCKS = (4, 16, 64)
+_STEP_ROWS = 32
+"""Later rows add little to what is known of a step's size."""
 
 
 class Noise(NamedTuple):
@@ -63,7 +65,7 @@ class Fit:
         )
         rows[STEADY, :-1][past.unknown[:-1] > past.unknown[1:]] = np.inf
         np.minimum(rows[STEADY], UNKNOWN / 1e3, out=rows[STEADY])
-        self.whitener = Whitener(rows, decay, 1 - 1 / noise.smoothness, data.structure.degree)
+        self.whitener = self._whitener_for(rows)
         self._whitened = self.whitener(data.signals)
         gram, terms = self._whitened.T @ self._whitened, data.terms.shape[1]
         self._mixing = np.zeros((terms + 2, terms + 1))
@@ -133,6 +135,16 @@ class Fit:
 
     def innovations(self) -> Floats:
         return self.whitened(len(self.data.levels), np.append(-self.mean, 1.0) / np.sqrt(self.variance))
+
+    def resolution(self) -> float:
+        """The standard error of a step of load, per row, where the noise is as usual."""
+        rows = np.outer([1.0, self.noise.flow, self.noise.wander, 0.0], np.ones(4 * _STEP_ROWS))
+        step = self._whitener_for(rows)(np.ones((_STEP_ROWS, 1)))
+        return float(np.sqrt(self.variance / np.sum(step**2)))
+
+    def _whitener_for(self, rows: Floats) -> Whitener:
+        decay, inertia = float(np.exp(-1 / self.noise.memory)), 1 - 1 / self.noise.smoothness
+        return Whitener(rows, decay, inertia, self.data.structure.degree)
 
     def inflation(self) -> float:
         """How much more sums of innovations vary than they would if the model were right."""

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,8 @@ from monitor.detection.compiled import entry, step
 from monitor.identification.table import Table
 
 _FADED, _FADED_SPANS = 1 / 16, 8
+_LATEST = 256
+"""Events enough to show how loads step."""
 
 
 class Effect(NamedTuple):
@@ -33,6 +36,10 @@ class Effect(NamedTuple):
     """Nothing is known of the links meanwhile, so the rows teach nothing."""
     load: float = 0.0
     """How surely the evidence showed a load step, from 0 to 1."""
+    excess: float = 0.0
+    """Of the load over its mean, just before, in the unit of `step`."""
+    restless: float = 0.0
+    """The probability that the flow went on moving afterwards, in a way that the balance missed."""
 
 
 class History(NamedTuple):
@@ -114,24 +121,57 @@ class Changes:
             default=None,
         )
 
-    def drifts(self, node: int, after: int, longer: int, without: Collection[int]) -> set[int]:
-        """The events that moved a node's load for longer than so many nanoseconds, and ended after a time."""
+    def between(self, nodes: Iterable[int], start: int, end: int) -> set[int]:
+        """The events that moved one of these nodes between two times."""
+        return {
+            event
+            for node in nodes
+            for event, one in self.by_node.get(node, {}).items()
+            if one.start <= end and start <= one.end
+        }
+
+    def last_sudden(self, node: int, before: int, longest: int, without: Collection[int]) -> int | None:
+        """When the latest plain change at a node ended, of those that took up to so many nanoseconds."""
+        return max(
+            (
+                one.end
+                for event, one in self.by_node[node].items()
+                if (one.shares or one.load)
+                and one.end < before
+                and one.end - one.start <= longest
+                and event not in without
+            ),
+            default=None,
+        )
+
+    def sequels(self, node: int, after: int, longer: int, without: Collection[int]) -> set[int]:
+        """The moves of a node's load that ended after a time, and may be no events of their own.
+
+        They were too faint to count as steps, or took longer than so many nanoseconds.
+        """
         return {
             event
             for event, one in self.by_node[node].items()
             if one.end > after
-            and one.end - one.start > longer
+            and (one.end - one.start > longer or not one.load)
             and event not in without
-            and not (one.shares or one.unknown)
+            and not (one.shares or one.unknown or one.misread)
         }
 
-    def later_at_same_nodes(self, event: int, start: int, end: int) -> set[int]:
-        """The later events that moved this one's nodes between two times, and changed no link there."""
+    def later_at_same_nodes(self, event: int, start: int, end: int, least: int = 0) -> set[int]:
+        """The later events that moved this one's nodes between two times, and changed no link there.
+
+        They took at `least` so many nanoseconds.
+        """
         return {
             other
             for node in self.by_event.get(event, ())
             for other, one in self.by_node[node].items()
-            if other > event and one.start <= end and start <= one.end and not one.shares
+            if other > event
+            and one.start <= end
+            and start <= one.end
+            and one.end - one.start >= least
+            and not one.shares
         }
 
     def links_changed(self, node: int, start: int, end: int, without: Collection[int]) -> bool:
@@ -142,12 +182,11 @@ class Changes:
             for event, one in effects
         )
 
-    def step_size(self, node: int, without: Collection[int]) -> float:
-        """How far a node's load steps, per second to the power r; 0 until it has done so twice."""
-        steps = [
-            one.step for event, one in self.by_node[node].items() if one.load > 0.5 and event not in without
-        ]
-        return float(np.sqrt(np.mean(np.square(steps)))) if len(steps) > 1 else 0.0
+    def steps(self, without: Collection[int]) -> Iterator[tuple[int, Effect]]:
+        """The load steps whose sizes are known, each with its node, among the last events to be weighed."""
+        for event, effects in islice(reversed(self.by_event.items()), _LATEST):
+            if event not in without:
+                yield from ((node, one) for node, one in effects.items() if one.load and one.step)
 
     def expire_node(self, node: int, before: int, span: int = 0) -> None:
         """Forget the effects on a node that ended before this time, bar each link's latest change.

@@ -22,6 +22,8 @@ load would fit as well as a slow one with a noisy sensor.
 _OFFSET = 0.01
 """How far two sensors may disagree, as a share of the range that they have covered."""
 _BEND = 0.3
+_LEVEL_ROWS = 64
+"""Over which the level of a load is averaged."""
 
 
 class Structure(NamedTuple):
@@ -121,6 +123,15 @@ class Data:
         known, degree = self.usable & ~self.past.misread, self.structure.degree
         known[degree:] &= self.usable[:-degree]
         return np.where(known, self.changes - self.terms @ coefficients - self.stepped, np.nan)
+
+    def excess(self, coefficients: Floats, row: int) -> float:
+        """How far the load stood above its mean, just before a row."""
+        residuals = self.residuals(coefficients)[:row]
+        known = np.flatnonzero(np.isfinite(residuals))
+        if not len(known):
+            return 0.0
+        now = residuals[known[-_LEVEL_ROWS:]].mean() + self.stepped[known[-1]]
+        return float(now - np.mean(residuals[known] + self.stepped[known]))
 
     def vague_prior(self) -> Belief:
         return self.prior(np.full(self.links, _FAST**self.structure.degree / np.sqrt(max(self.links, 1))))

@@ -49,6 +49,8 @@ class Learned:
     """How much more the residual wanders than the model allows. Evidence is divided by this."""
     usual: float = 0.0
     """How rough the residuals were, at this `variance`. At 0 it is taken from the rows of each fit."""
+    resolution: float = np.inf
+    """The standard error of a step of load, per second to the power r."""
 
     @property
     def law(self) -> Law:
@@ -102,6 +104,7 @@ class Balance:
             fits[0].variance,
             inflation,
             fits[0].weighting.usual,
+            fits[0].resolution() / (table.width / 1e9) ** self.structure.degree,
         )
         return fits[0].data
 

@@ -12,6 +12,7 @@ from monitor.identification.balance import Fit
 from monitor.identification.changes import Changes, Effect
 from monitor.identification.data import Data, Structure
 from monitor.identification.learned import FEWEST_ROWS, Balance, Law, Learned
+from monitor.identification.load_steps import Step
 from monitor.identification.recorder import Recorder
 from monitor.identification.strength import Healthy, Strength, combined, drift, flows_at
 from monitor.identification.swinging import swinging
@@ -253,6 +254,14 @@ class LearnedPlant:
     def fit(self, node: int, without: Collection[int], law: Law, rows: int) -> Fit:
         """The fit to so many of the first rows, leaving out the effects of some events."""
         return self.balances[node].fit(self.table, self.changes, min(self.count(node), rows), without, law)
+
+    def load_steps(self, without: Collection[int]) -> list[Step]:
+        """The plant's latest, in units of their nodes' resolutions, leaving out some events."""
+        return [
+            Step(node, one.step / learned.resolution, one.excess / learned.resolution, one.load)
+            for node, one in self.changes.steps(without)
+            if (learned := self.balances[node].learned) and learned.resolution < np.inf
+        ]
 
     def put(self, event: int, effects: Mapping[int, Effect]) -> None:
         """Allow for an event's effects, in place of those that it was thought to have."""

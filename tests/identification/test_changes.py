@@ -48,19 +48,21 @@ def test_a_load_step_that_has_left_the_table_counts_a_little_and_then_not_at_all
     assert changes.load_count(0, ()) == (0, 0) and not changes.by_event
 
 
-def test_only_later_slow_moves_of_a_load_count_as_drifts():
+def test_only_later_slow_or_faint_moves_of_a_load_may_be_sequels():
     changes = Changes()
     effects = [
         Effect(0, 90),
-        Effect(200, 201),
+        Effect(200, 201, load=1.0),
         Effect(150, 400),
         Effect(150, 400, ((0, 1.0, 0.0),)),
         Effect(150, 400, unknown=True),
         Effect(500, 900),
+        Effect(300, 301),
+        Effect(300, 301, misread=True),
     ]
     for number, effect in enumerate(effects):
         changes.put(number, {0: effect})
-    assert changes.drifts(0, after=100, longer=8, without={5}) == {2}
+    assert changes.sequels(0, after=100, longer=8, without={5}) == {2, 6}
 
 
 def test_an_events_echoes_are_the_later_ones_at_its_nodes_and_time_that_change_no_link():

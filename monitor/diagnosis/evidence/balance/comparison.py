@@ -18,6 +18,7 @@ from monitor.diagnosis.evidence.balance.ramps import VALVE_ROWS
 from monitor.diagnosis.evidence.balance.views import View
 from monitor.diagnosis.evidence.sizes import Prediction
 from monitor.diagnosis.hypotheses import Change, Hypothesis
+from monitor.identification.load_steps import step_prior
 
 _ABRUPT_ROWS = 3
 _PARTS = np.array([1.0, 0.8, 0.6, 0.4, 0.2])
@@ -66,16 +67,16 @@ class Comparison:
         """
         network, ends, node = self._context.network, self._ends, self._ends.node
         plant, arcs = ends.plant, [arc for arc in network.arcs_in[node] if arc.link in links]
-        rows = int(ends.usable.sum())
-        samples = rows * plant.table.width / plant.recorder.period
+        rows = ends.rows
+        samples = ends.usable[: int(ends.ramp.start)].sum() * plant.table.width / plant.recorder.period
         room = plant.recorder.room
-        odds = priors.load_odds(plant.changes, node, len(plant.balances), rows, self._without, room)
+        odds = priors.load_odds(plant.changes, node, len(plant.balances), rows, ends.uncounted, room)
         scored = [
             *(one for arc in arcs for one in self._of_link(arc.link)),
         ]
         if not network.directed and len(arcs) == len(network.arcs_in[node]):
             scored += self._of_node(node)
-        load = np.logaddexp(ends.own.load, self._best_own + np.log(priors.mimicry(samples)))
+        load = np.logaddexp(self._load_step(), self._best_own + np.log(priors.mimicry(samples)))
         scored += self._misread(node)
         least = np.logaddexp.reduce([load + np.log(odds), *(one.log for one in scored)]) + _WORTH_EXTENDING
         likely = {change.link for one in scored if one.log > least for change in one.hypothesis.changes}
@@ -97,6 +98,18 @@ class Comparison:
             for hypothesis, log, part in sorted(scored, key=lambda one: -one.log)
         )
 
+    def _load_step(self) -> float:
+        ends, plant = self._ends, self._ends.plant
+        learned, steps = plant.balances[ends.node].learned, plant.load_steps(ends.uncounted)
+        if not (steps and learned and learned.resolution < np.inf):
+            return ends.own.load
+        # Not knowing a step's size and time costs about one standard deviation.
+        least = np.sqrt(2 * self._context.row_threshold(plant.table.width)) + 1
+        prior = step_prior(
+            steps, ends.node, ends.excess / learned.resolution, least, learned.resolution * ends.unit
+        )
+        return float(ends.own.mean(partial(View.load_step, prior=prior)))
+
     def _misfit(self, noticed: float) -> float:
         ramp, usable = self._ends.ramp, self._ends.usable
         edges = [int(ramp.start), int(ramp.end), int(max(ramp.end, noticed))]
@@ -109,9 +122,11 @@ class Comparison:
         end = self._ends.at(node)
         if node == self._ends.node or end is None:
             return log
-        chance = end.load + np.log(
-            max(priors.coincidence(self._ends.ramp.end - self._ends.ramp.start), least)
+        plant, ramp = self._ends.plant, self._ends.ramp
+        rate = priors.step_rate(
+            plant.changes, node, len(plant.balances), self._ends.rows, self._ends.uncounted
         )
+        chance = end.load + np.log(max(priors.coincidence(ramp.end - ramp.start, rate), least))
         factor: Floats = np.logaddexp(log, chance) - np.logaddexp(0.0, chance)
         return factor
 

@@ -7,23 +7,35 @@ from itertools import product
 
 import numpy as np
 
+from monitor.diagnosis import priors
 from monitor.diagnosis.evidence.balance.ramps import Ramp
 from monitor.diagnosis.evidence.balance.views import NodeBalance, views_of
 from monitor.identification.balance import Fit
 from monitor.identification.plant import LearnedPlant
 
 _DRIFT_ROWS = 8
+_SAME_CAUSE_ROWS = 64
+"""Changes so close together may be one valve that shuts and opens, or one change and its transient."""
 
 
 class Ends:
     """All are judged on the same rows, which are those of `fit`, the triggering node's.
+
+    Args:
+        beside: That node and those that feed it.
 
     Attributes:
         fitted: The nodes that have been asked for; None where one has no balance to give.
     """
 
     def __init__(
-        self, plant: LearnedPlant, node: int, fit: Fit, ramp: Ramp, without: Collection[int]
+        self,
+        plant: LearnedPlant,
+        node: int,
+        fit: Fit,
+        ramp: Ramp,
+        without: Collection[int],
+        beside: Collection[int],
     ) -> None:
         self.plant, self.node, self.ramp, self.usable, self._without = (
             plant,
@@ -32,8 +44,15 @@ class Ends:
             fit.data.usable,
             without,
         )
+        self.rows = int(self.usable.sum())
         self.unit = (plant.table.width / 1e9) ** fit.data.structure.degree
         """Turns a change per second to the power r into one per row."""
+        span = plant.table.time(ramp.start - _SAME_CAUSE_ROWS), plant.table.time(ramp.end + _SAME_CAUSE_ROWS)
+        self.uncounted = {*without, *plant.changes.between(beside, *span)}
+        """The events that say nothing of how loads step, as they may have this one's cause."""
+        self._restless = priors.restless(plant.changes, self.uncounted)
+        self.excess = fit.data.excess(fit.mean, int(ramp.earliest)) / self.unit
+        """Of the triggering node's load over its mean, just before."""
         self.own = self._fit(node, fit)
         self.fitted: dict[int, NodeBalance | None] = {node: self.own}
 
@@ -50,10 +69,10 @@ class Ends:
     def _fit(self, node: int, first: Fit | None) -> NodeBalance:
         plant, balance = self.plant, self.plant.balances[node]
         assert balance.learned is not None
-        steps, views = plant.changes.step_size(node, self._without) * self.unit, []
+        views = []
         # A later drift may be no event of its own, but what this change did as the links' signals moved.
         table = plant.table
-        drifts = plant.changes.drifts(
+        drifts = plant.changes.sequels(
             node, table.time(self.ramp.end), _DRIFT_ROWS * table.width, self._without
         )
         for law, left_out in product(balance.learned.laws, dict.fromkeys([(), tuple(drifts)])):
@@ -64,5 +83,7 @@ class Ends:
             )
             odds = plant.root_odds(node) * (law.knee < np.inf) + len(left_out) * np.log(table.capacity)
             for one in dict.fromkeys([fit, fit.trusting]):
-                views += [(odds + log, view) for log, view in views_of(balance, law, one, self.ramp, steps)]
+                views += [
+                    (odds + log, view) for log, view in views_of(balance, law, one, self.ramp, self._restless)
+                ]
         return NodeBalance(views)

@@ -19,6 +19,8 @@ from monitor.identification.changes import Effect
 _STEPS = 3
 """A staircase reading's jump of fewer steps is allowed for, and is no fault to report."""
 _OUTAGE_ROWS = 8
+_WATCHED = 0.6
+"""The share of the table that may follow a change. The rest shows how the node behaved before."""
 
 
 def findings_of(
@@ -55,6 +57,8 @@ def findings_of(
             misread,
             unknown=top.kind == "glitch" and stepped.get(top.heads[0], 0.0) > 0,
             load=load * (head == ends.node),
+            excess=ends.excess * (head == ends.node),
+            restless=found.restless,
         )
         jumps.append(_evidence(context, ends, head, view, changes))
     unheard = ~ends.usable[max(int(ramp.earliest) - 1, 0) : int(ramp.latest) + 2]
@@ -73,6 +77,7 @@ def findings_of(
         carried=_carried(context, ends),
         unseen=bool(np.count_nonzero(unheard) > _OUTAGE_ROWS),
         stepped=stepped,
+        horizon=table.capacity * _WATCHED,
         room=max(ends.plant.recorder.room, 1.0),
     )
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.diagnosis.evidence.balance.regression import Regression, free_size
+from monitor.diagnosis.evidence.balance.search import Search
 from monitor.identification.changes import progress
 
 _KNOTS = 10
@@ -36,8 +37,9 @@ class Ramp(NamedTuple):
     """It goes on, or was seen to take longer than a valve does."""
 
 
-def locate(regression: Regression, first: int, last: float, until: float, scale: float) -> Ramp:
-    """The change in a load, link or reading that began from `first` to `last`, and ended by `until`."""
+def locate(regression: Regression, search: Search, scale: float) -> Ramp:
+    """The change in a load, link or reading. `scale` is what a link carries."""
+    first, last, until, guesses = search
     data = regression.fit.data
     count, degree = len(data.levels), data.structure.degree
     rows: Floats = np.arange(first, count, dtype=float) - (degree - 1) / 2
@@ -51,7 +53,9 @@ def locate(regression: Regression, first: int, last: float, until: float, scale:
         early[np.linspace(0, len(early) - 1, _KNOTS).round().astype(int)],
         last + np.geomspace(0.5, now - last, 6),
     ]
-    knots = np.r_[knots, last - np.geomspace(2, max((last - first) / _KNOTS, 2), 4)].clip(first + 1)
+    knots = np.r_[knots, last - np.geomspace(2, max((last - first) / _KNOTS, 2), 4), guesses].clip(
+        first + 1, now
+    )
     gaps = np.flatnonzero(np.diff(early) > 2)
     knots = np.unique(np.r_[knots, early[gaps[-2:]], early[gaps[-2:] + 1]].round(3))
     for zoom in range(_ZOOMS + 1):

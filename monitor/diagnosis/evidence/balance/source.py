@@ -7,20 +7,18 @@ from collections.abc import Collection, Mapping
 import numpy as np
 
 from monitor.diagnosis.context import Context
-from monitor.diagnosis.decision import SURE
 from monitor.diagnosis.evidence.balance.comparison import Comparison
 from monitor.diagnosis.evidence.balance.ends import Ends
 from monitor.diagnosis.evidence.balance.findings import findings_of
 from monitor.diagnosis.evidence.balance.ramps import locate
 from monitor.diagnosis.evidence.balance.regression import Regression
+from monitor.diagnosis.evidence.balance.search import SEARCH_ROWS, search_of
 from monitor.diagnosis.evidence.balance.views import flow_scale
 from monitor.diagnosis.evidence.sharpness import step_odds
 from monitor.diagnosis.evidence.source import Findings
 from monitor.identification.changes import Effect
 from monitor.identification.plant import LearnedPlant, Trigger
 
-_SEARCH_SPANS, _SEARCH_ROWS = 10, 16
-"""How far before its trigger a change may have begun."""
 _RULED_OUT = 1e-6
 """A link this unlikely, once the change has ended, is not weighed again."""
 
@@ -50,7 +48,7 @@ class BalanceSource:
         plant, table, node = self.plant, self.plant.table, trigger.node
         learned = plant.balances[node].learned
         position = min(table.position(trigger.time), plant.count(node))
-        if learned is None or plant.swinging or not plant.knows(node) or position < _SEARCH_ROWS:
+        if learned is None or plant.swinging or not plant.knows(node) or position < SEARCH_ROWS:
             return Findings(-np.inf, spent=True)
         # What follows the next change of a link, or step of a reading, says nothing more of this one.
         following = plant.changes.next_change(node, earlier.end, without) if earlier.weighed else None
@@ -61,25 +59,16 @@ class BalanceSource:
         )
         fit = plant.fit(node, without, learned.law, rows)
         heard = np.flatnonzero(fit.data.usable[: int(position)])
-        if len(heard) < _SEARCH_ROWS:
+        if len(heard) < SEARCH_ROWS:
             return Findings(-np.inf, spent=True)
         regression = Regression(fit.trusting, fit.weighting.variance * learned.inflation)
-        back = max(_SEARCH_SPANS * trigger.span // table.width, _SEARCH_ROWS)
-        first, until = int(heard[max(len(heard) - back, len(heard) // 4)]), float(rows)
-        if earlier.weighed:
-            # A ramp may have begun earlier than it seemed, and one that has ended does not begin again.
-            start, end = table.position(earlier.start), table.position(earlier.end)
-            first = max(min(first, int(start - (end - start) / 2)), int(heard[len(heard) // 8]))
-            named = earlier.weighed[0].probability > SURE and earlier.weighed[0].hypothesis.changes
-            room = (end - start) / 4 if named else max(_SEARCH_ROWS, end - start)
-            until = max(end, position) + room if earlier.age else until
-        ramp = locate(regression, first, position + 1, until, flow_scale(learned.law, fit))
+        threshold = self._context.row_threshold(table.width)
+        search = search_of(plant, trigger, earlier, heard, rows, without, threshold)
+        ramp = locate(regression, search, flow_scale(learned.law, fit))
         if ramp.evidence < self._context.worth_modelling(table.capacity) / 2:
             return Findings(ramp.evidence)
         links = set(plant.balances[node].links)
-        if earlier.age and earlier.evidence > max(
-            ramp.evidence / 2, self._context.row_threshold(table.width)
-        ):
+        if earlier.age and earlier.evidence > max(ramp.evidence / 2, threshold):
             links &= {
                 one.link
                 for weighed in earlier.weighed
@@ -87,14 +76,12 @@ class BalanceSource:
                 for one in weighed.hypothesis.changes
             }
         # A change too faint to report is only allowed for, and a load step does for that.
-        if ramp.evidence < self._context.row_threshold(table.width) and not any(
-            one.shares for one in earlier.effects.values()
-        ):
+        if ramp.evidence < threshold and not any(one.shares for one in earlier.effects.values()):
             links = set()
-        ends = Ends(plant, node, fit, ramp, without)
-        network, margin = self._context.network, _SEARCH_ROWS // 2
+        network, margin = self._context.network, SEARCH_ROWS // 2
         span = table.time(ramp.earliest - margin), table.time(ramp.latest + margin)
         near = [node, *(arc.tail for arc in network.arcs_in[node])]
+        ends = Ends(plant, node, fit, ramp, without, near)
         if any(plant.changes.links_changed(one, *span, without) for one in near):
             claimed = {
                 *claimed,

@@ -14,11 +14,9 @@ from monitor.diagnosis.hypotheses import Change
 from monitor.identification.balance import Fit
 from monitor.identification.changes import progress
 from monitor.identification.learned import Balance, Law
+from monitor.identification.load_steps import StepPrior
 from monitor.identification.terms import flow_of
 
-_RESTLESS = 0.1
-"""The chance that the flow goes on moving after a change in a way that no hypothesis describes,
-or that the weights no longer hold."""
 _DRIFT_ENDS = np.array([0.0, 0.05, 0.15, 0.4, 1.0])
 _MISLEARNED = {False: 0.03, True: 0.25}
 """The chance that a balance has a link's weight all wrong, and tells only which way it acts.
@@ -39,7 +37,7 @@ def flow_scale(law: Law, fit: Fit) -> float:
     return float(np.sqrt(np.mean(flows**2))) if links else 0.0
 
 
-def views_of(balance: Balance, law: Law, fit: Fit, ramp: Ramp, load_scale: float) -> list[tuple[float, View]]:
+def views_of(balance: Balance, law: Law, fit: Fit, ramp: Ramp, restless: float) -> list[tuple[float, View]]:
     """Under one flow law, with log priors: the change is clean, or the flow goes on moving after it."""
     assert balance.learned is not None
     count, degree = len(fit.data.levels), fit.data.structure.degree
@@ -64,13 +62,15 @@ def views_of(balance: Balance, law: Law, fit: Fit, ramp: Ramp, load_scale: float
     pulls, precisions = projected.pull[-2 - links : -1], projected.precision.diagonal()[-2 - links : -1]
     best = np.argmax(pulls**2 / precisions)
     size = abs(pulls[best]) / precisions[best] * np.abs(flows[:, best - 2 - links]).max()
-    scale, views = load_scale or flow_scale(law, fit), list[tuple[float, View]]()
-    for chance, drift in ((1 - _RESTLESS, 0.0), (_RESTLESS, _OFF_RAMP)):
+    scale, views = flow_scale(law, fit), list[tuple[float, View]]()
+    for chance, drift in ((1 - restless, 0.0), (restless, _OFF_RAMP)):
         deviations = size * np.r_[np.full(_BOXES, _OFF_RAMP), np.full(drifts.shape[1], drift)]
         deviations = np.r_[deviations, np.full(len(terms), 2 * drift)]
-        views.append((np.log(chance), View(balance, *plain.given(projected, deviations), ramp, scale)))
-    (_, clean), (log, restless) = views
-    return views if log + restless.score + restless.load > clean.score + clean.load - 1 else views[:1]
+        views.append(
+            (np.log(chance), View(balance, *plain.given(projected, deviations), ramp, scale, drift > 0))
+        )
+    (_, clean), (log, moving) = views
+    return views if log + moving.score + moving.load > clean.score + clean.load - 1 else views[:1]
 
 
 class View:
@@ -82,12 +82,20 @@ class View:
     Attributes:
         size: The change of flow, per row, if it is a plain step.
         load: The factor of that step.
+        restless: Whether the flow is taken to go on moving afterwards.
         shares: Of each link's weight, just before the change.
     """
 
     def __init__(
-        self, balance: Balance, regression: Regression, flows: Projection, ramp: Ramp, load_scale: float
+        self,
+        balance: Balance,
+        regression: Regression,
+        flows: Projection,
+        ramp: Ramp,
+        load_scale: float,
+        restless: bool,
     ) -> None:
+        self.restless = restless
         self._balance, self._regression, self._flows, data = balance, regression, flows, regression.fit.data
         self.score = regression.score
         pull, precision = flows.pull[-2], flows.precision[-2, -2]
@@ -100,6 +108,10 @@ class View:
         self.shares, self._before = data.past.shares[row], data.bare[row]
         self._lately = np.abs(data.bare[max(row - _LATELY, 0) : row + 1].mean(axis=0))
         self._signs = np.sign(data.structure.weights) * data.structure.signed
+
+    def load_step(self, prior: StepPrior) -> float:
+        """As `load`, for a size like those of the plant's earlier steps."""
+        return prior.log_factor(self._flows.pull[-2], self._flows.precision[-2, -2], self.load)
 
     def share(self, link: int) -> float:
         return float(self.shares[self._balance.links.index(link)])
@@ -176,6 +188,9 @@ class NodeBalance:
         self._views, self._logs = [view for _, view in views], logs - np.logaddexp.reduce(logs)
         self.best = self._views[int(np.argmax(self._logs + [view.load for view in self._views]))]
         self.load = float(self.mean(lambda view: view.load))
+        shares = np.exp(self._logs + [view.load for view in self._views] - self.load)
+        self.restless = float(shares @ [view.restless for view in self._views])
+        """The probability of that, after a plain step."""
 
     def mean(self, factor: Callable[[View], Floats | float]) -> Floats:
         logs: Floats = np.logaddexp.reduce(

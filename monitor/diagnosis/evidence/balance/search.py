@@ -1,0 +1,61 @@
+"""Chooses the rows in which a change of a balance is sought. Positions are in rows of the table."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from monitor.arrays import Ints
+from monitor.diagnosis.decision import SURE
+from monitor.diagnosis.evidence.source import Findings
+from monitor.identification.plant import LearnedPlant, Trigger
+
+_SEARCH_SPANS, SEARCH_ROWS = 10, 16
+"""How far before its trigger a change may have begun."""
+_FAINT, _HIDDEN_ROWS = 4.0, 512
+"""A link's change shows as its signal moves. With under so many times the evidence for a report,
+it may have gone unnoticed for so many rows."""
+
+
+class Search(NamedTuple):
+    """The change began from `first` to `last`, and ended by `until`."""
+
+    first: int
+    last: float
+    until: float
+    guesses: tuple[float, ...] = ()
+    """Where an earlier look found it. A wide search could pass over those."""
+
+
+def search_of(
+    plant: LearnedPlant,
+    trigger: Trigger,
+    earlier: Findings,
+    heard: Ints,
+    rows: int,
+    without: Collection[int],
+    threshold: float,
+) -> Search:
+    """`heard` are the usable rows before the trigger, of so many `rows`. A report needs the `threshold`."""
+    table = plant.table
+    position = min(table.position(trigger.time), plant.count(trigger.node))
+    back = max(_SEARCH_SPANS * trigger.span // table.width, SEARCH_ROWS)
+    search = Search(int(heard[max(len(heard) - back, len(heard) // 4)]), position + 1, rows)
+    before = table.time(position - 2)
+    if earlier.weighed:
+        # A ramp may have begun earlier than it seemed, and one that has ended does not begin again.
+        start, end, top = table.position(earlier.start), table.position(earlier.end), earlier.weighed[0]
+        hidden = top.hypothesis.changes and earlier.evidence < _FAINT * threshold
+        first = min(search.first, int(start - max((end - start) / 2, _HIDDEN_ROWS if hidden else 0)))
+        named = top.hypothesis.changes and top.probability > SURE
+        room = (end - start) / 4 if named else max(SEARCH_ROWS, end - start)
+        search = Search(
+            max(first, int(heard[len(heard) // 8])),
+            search.last,
+            max(end, position) + room if earlier.age else rows,
+            (start, (start + end) / 2, end),
+        )
+        before = min(before, earlier.time)
+    # An earlier sudden change has had its say over its own rows. What it missed shows only afterwards.
+    ended = plant.changes.last_sudden(trigger.node, before, SEARCH_ROWS * table.width, without)
+    return search if ended is None else search._replace(first=max(search.first, int(table.position(ended))))
