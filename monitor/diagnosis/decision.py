@@ -73,14 +73,14 @@ def decide(
     Args:
         spent: Later data cannot narrow it.
         strict: Only a certain answer may be reported.
-        lasting: Evidence still comes in after the last stage, so an alarm is watched until it is certain.
+        lasting: Evidence still comes in after the last stage, so an alarm is watched until it is clear.
             No new one is raised there: weights change with the operating point, and so mimic old failures.
     """
     needed = _CERTAIN if strict else max(_NEEDED[stage], _NEEDED_LASTING * lasting)
     report = conclusion.confidence >= needed
     # After the first stage, `strict` means that an alarm stands. A report replaces it.
     retest = lasting and (bool(conclusion.links) if report else strict)
-    clear = (conclusion.settled or spent) and conclusion.confidence > (_CERTAIN if retest else SURE)
+    clear = (conclusion.settled or spent) and conclusion.confidence > SURE
     return Decision(report, (stage == Stage.LAST and not retest) or (stage >= Stage.CONFIRMED and clear))
 
 

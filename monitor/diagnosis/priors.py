@@ -58,9 +58,12 @@ def coincidence(rows: float, rate: float) -> float:
     return min(COINCIDENCE * (1 + (rows / 32) ** 2) + rate * _SAME_TIME_ROWS, 0.3)
 
 
-def mimicry(samples: float) -> float:
-    """The chance that a load moves just as a link's flow would. A short record before leaves that open."""
-    return min(2e-4 + (100 / max(samples, 1.0)) ** 2, 1.0)
+def mimicry(samples: float, restless: float) -> float:
+    """The chance that a load moves just as a link's flow would. A short record before leaves that open.
+
+    It is a way of being `restless`, and so is rarer where the plant's steps have shown that to be rare.
+    """
+    return min(2e-4 + (100 / max(samples, 1.0)) ** 2, 1.0) * min(restless / _RESTLESS, 1.0)
 
 
 def misfit(rows: float, late: float, before: float, excess: float) -> float:

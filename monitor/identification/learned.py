@@ -31,6 +31,8 @@ class Law(NamedTuple):
     knee: float
     prior: Belief
     posterior: Belief
+    tight: bool = False
+    """The node seems to have no leak. Until its level moves far, that is only a guess."""
 
 
 @dataclass
@@ -109,7 +111,7 @@ class Balance:
         return fits[0].data
 
     def _law(self, fit: Fit, inflation: float, width: int) -> Law:
-        data, prior = fit.data, informed_prior(fit, inflation)
+        data, (prior, tight) = fit.data, informed_prior(fit, inflation)
         earlier = (
             [law for law in self.learned.laws if np.isinf(law.knee) == np.isinf(data.knee)]
             if self.learned
@@ -122,7 +124,7 @@ class Balance:
             change *= np.sqrt(earlier[0].knee / data.knee) if data.knee < np.inf else 1.0
             prior.mean[down], prior.deviation[down] = (part[down] * change for part in earlier[0].posterior)
         fit.solve(prior)
-        return Law(data.knee, prior, Belief(fit.mean, fit.deviation * np.sqrt(inflation)))
+        return Law(data.knee, prior, Belief(fit.mean, fit.deviation * np.sqrt(inflation)), tight)
 
     def fit(self, table: Table, changes: Changes, count: int, without: Collection[int], law: Law) -> Fit:
         """The fit to the first rows as they are now, with the noise that was learned."""

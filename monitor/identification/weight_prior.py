@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from copy import copy
+
 import numpy as np
 
 from monitor.identification.balance import Fit
@@ -17,12 +19,12 @@ _TIGHT = 0.05
 """Many nodes do not leak at all. This is the share of the usual prior that stands for those."""
 
 
-def informed_prior(fit: Fit, inflation: float) -> Belief:
-    """`fit` has the vague prior, and is left solved with the new one."""
+def informed_prior(fit: Fit, inflation: float) -> tuple[Belief, bool]:
+    """And whether it takes the node to have no leak. `fit` has the vague prior, and is solved anew."""
     data, structure = fit.data, fit.data.structure
     links, slack = data.links, data.slackening[: data.links]
     if not links:
-        return fit.prior
+        return fit.prior, False
     mean, deviation = fit.mean[:links] / slack, fit.deviation[:links] / slack * np.sqrt(inflation)
     ratios, signs = np.abs(structure.weights), np.sign(structure.weights)
     factors = (mean * signs if structure.signed else np.abs(mean)) / ratios
@@ -53,9 +55,21 @@ def informed_prior(fit: Fit, inflation: float) -> Belief:
     prior.deviation[leak] = np.hypot(
         prior.deviation[leak], np.minimum(np.abs(fit.mean[leak]), fit.prior.deviation[leak])
     )
-    tight = Belief(prior.mean, prior.deviation.copy())
-    tight.deviation[leak] *= _TIGHT
+    tight = _with_leak(prior, links, _TIGHT)
     fit.solve(tight)
     score = fit.score
     fit.solve(prior)
-    return tight if score > fit.score + 0.5 else prior
+    return (tight, True) if score > fit.score + 0.5 else (prior, False)
+
+
+def leaking(fit: Fit) -> Fit:
+    """A fit whose prior took the node to have no leak, with the usual prior instead."""
+    other = copy(fit)
+    other.solve(_with_leak(fit.prior, fit.data.links, 1 / _TIGHT))
+    return other
+
+
+def _with_leak(prior: Belief, links: int, factor: float) -> Belief:
+    deviation = prior.deviation.copy()
+    deviation[2 * links : 2 * links + 2] *= factor
+    return Belief(prior.mean, deviation)

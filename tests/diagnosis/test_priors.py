@@ -33,3 +33,17 @@ def test_a_young_record_does_not_show_that_loads_never_step():
 
     assert odds(1200, room=4) > 1
     assert odds(3000, room=1) < 0.25
+
+
+def test_two_loads_step_at_once_as_often_as_their_rate_says():
+    assert priors.coincidence(rows=1, rate=1e-3) > 5 * priors.coincidence(rows=1, rate=0)
+
+
+def test_the_plants_own_steps_show_whether_flows_go_on_moving():
+    def chance(restless):
+        changes = Changes()
+        for number in range(20):
+            changes.put(number, {0: Effect(0, 0, step=1.0, load=1.0, restless=restless)})
+        return priors.restless(changes, ())
+
+    assert 0 < 5 * chance(0.0) < priors.restless(Changes(), ()) < chance(1.0) / 5

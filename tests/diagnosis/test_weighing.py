@@ -34,7 +34,7 @@ def weighing_of(source, load_steps=0):
     return Weighing(context, source, table, Trigger(1, table.end, 64 * NS), 0), table, links
 
 
-def alarms_after(*looks, room=1.0, cut_short=False, load_steps=0):
+def alarms_after(*looks, room=1.0, cut_short=False, load_steps=0, horizon=0):
     """Each look has its age in rows, and the probabilities of a failure, a load step and a misreading."""
     source = SimpleNamespace()
     weighing, table, links = weighing_of(source, load_steps)
@@ -45,9 +45,10 @@ def alarms_after(*looks, room=1.0, cut_short=False, load_steps=0):
             Weighed(*pair, Prediction(tested=True)) for pair in zip(CAUSES, probabilities, strict=True)
         ]
         weighed.sort(key=lambda one: -one.probability)
-        findings = Findings(100.0, onset, onset, onset, age, tuple(weighed), room=room)
+        findings = Findings(100.0, onset, onset, onset, age, tuple(weighed), room=room, horizon=horizon)
         source.weigh = lambda *_, findings=findings: findings
-        weighing.look((), (), table.end, last=cut_short)
+        if weighing.due is not None:
+            weighing.look((), (), table.end, last=cut_short)
         counts.append(len(links.alarms))
     return counts
 
@@ -71,6 +72,15 @@ def test_an_alarm_is_withdrawn_once_ruled_out_even_if_the_true_cause_is_open(fai
 @pytest.mark.parametrize(("load_steps", "alarms"), [(0, [1, 1]), (3, [0, 1])])
 def test_an_alarm_waits_for_the_sequel_only_where_loads_step(load_steps, alarms):
     assert alarms_after((6, 0.98, 0.02, 0), (25, 0.98, 0.02, 0), load_steps=load_steps) == alarms
+
+
+@pytest.mark.parametrize(("horizon", "alarms"), [(0, [1, 1]), (2000, [1, 0])])
+def test_a_doubtful_alarm_is_tested_again_while_evidence_comes_in(horizon, alarms):
+    assert alarms_after((410, 0.8, 0.2, 0), (1500, 0.001, 0.999, 0), horizon=horizon) == alarms
+
+
+def test_that_evidence_raises_no_alarm_long_after_a_change():
+    assert alarms_after((410, 0.7, 0.3, 0), (1500, 0.999, 0.001, 0), horizon=2000) == [0, 0]
 
 
 def after_one_look(evidence, seconds, age):

@@ -60,6 +60,20 @@ def test_load_steps_are_never_an_alarm_and_a_closure_among_them_is():
     assert {(one.candidates[0].tail, one.candidates[0].head) for one in reports if one.candidates} == {link}
 
 
+def test_a_one_way_failure_raises_an_alarm_however_often_small_loads_step():
+    # Its head has no other link in, and a leak that the healthy record does not show.
+    process = Process(wander=0.01, step_every=150, step_size=0.15)
+    link = busiest(STREAMS, process, 5000)
+    found = events(STREAMS, process, [Change.fail(5000, *link)], duration=5200)
+    assert len(found) > 20
+    assert found.about_links.gist == [named("link_failure", link)], found
+
+
+def test_the_echo_of_a_load_step_next_door_is_no_link():
+    found = events(PIPES, TANKS, [Change.step(700, "b", 0.7)], duration=1000)
+    assert {one.kind for one in found} == {"disturbance"}, found
+
+
 def test_a_valve_shut_before_the_start_opens_as_a_repair_and_shuts_as_a_failure():
     link = busiest(PIPES, TANKS, 2000)
     changes = [Change.fail(0, *link), Change.restore(2000, *link), Change.fail(2800, *link)]

@@ -76,7 +76,10 @@ class Comparison:
         ]
         if not network.directed and len(arcs) == len(network.arcs_in[node]):
             scored += self._of_node(node)
-        load = np.logaddexp(self._load_step(), self._best_own + np.log(priors.mimicry(samples)))
+        step = self._load_step()
+        # A load that mimics a link has also to step by that much.
+        mimicry = np.log(priors.mimicry(samples, ends.restless)) + min(step - ends.own.load, 0.0)
+        load = np.logaddexp(step, self._best_own + mimicry)
         scored += self._misread(node)
         least = np.logaddexp.reduce([load + np.log(odds), *(one.log for one in scored)]) + _WORTH_EXTENDING
         likely = {change.link for one in scored if one.log > least for change in one.hypothesis.changes}

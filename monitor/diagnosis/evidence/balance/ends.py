@@ -12,6 +12,7 @@ from monitor.diagnosis.evidence.balance.ramps import Ramp
 from monitor.diagnosis.evidence.balance.views import NodeBalance, views_of
 from monitor.identification.balance import Fit
 from monitor.identification.plant import LearnedPlant
+from monitor.identification.weight_prior import leaking
 
 _DRIFT_ROWS = 8
 _SAME_CAUSE_ROWS = 64
@@ -50,7 +51,7 @@ class Ends:
         span = plant.table.time(ramp.start - _SAME_CAUSE_ROWS), plant.table.time(ramp.end + _SAME_CAUSE_ROWS)
         self.uncounted = {*without, *plant.changes.between(beside, *span)}
         """The events that say nothing of how loads step, as they may have this one's cause."""
-        self._restless = priors.restless(plant.changes, self.uncounted)
+        self.restless = priors.restless(plant.changes, self.uncounted)
         self.excess = fit.data.excess(fit.mean, int(ramp.earliest)) / self.unit
         """Of the triggering node's load over its mean, just before."""
         self.own = self._fit(node, fit)
@@ -82,8 +83,9 @@ class Ends:
                 else plant.fit(node, {*self._without, *left_out}, law, len(self.usable))
             )
             odds = plant.root_odds(node) * (law.knee < np.inf) + len(left_out) * np.log(table.capacity)
-            for one in dict.fromkeys([fit, fit.trusting]):
+            fits = dict.fromkeys([fit, fit.trusting])
+            for one in [*fits, *(map(leaking, fits) if law.tight else ())]:
                 views += [
-                    (odds + log, view) for log, view in views_of(balance, law, one, self.ramp, self._restless)
+                    (odds + log, view) for log, view in views_of(balance, law, one, self.ramp, self.restless)
                 ]
         return NodeBalance(views)

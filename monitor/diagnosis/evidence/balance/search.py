@@ -13,8 +13,10 @@ from monitor.identification.plant import LearnedPlant, Trigger
 _SEARCH_SPANS, SEARCH_ROWS = 10, 16
 """How far before its trigger a change may have begun."""
 _FAINT, _HIDDEN_ROWS = 4.0, 512
-"""A link's change shows as its signal moves. With under so many times the evidence for a report,
-it may have gone unnoticed for so many rows."""
+"""A link's change shows as its signal moves. One that is over, with under so many times the
+evidence for a report, may have gone unnoticed for so many rows."""
+_HEALTHY_ROWS = 512
+"""Those that must remain before, to show the weight that the link had."""
 
 
 class Search(NamedTuple):
@@ -45,8 +47,9 @@ def search_of(
     if earlier.weighed:
         # A ramp may have begun earlier than it seemed, and one that has ended does not begin again.
         start, end, top = table.position(earlier.start), table.position(earlier.end), earlier.weighed[0]
-        hidden = top.hypothesis.changes and earlier.evidence < _FAINT * threshold
-        first = min(search.first, int(start - max((end - start) / 2, _HIDDEN_ROWS if hidden else 0)))
+        hidden = top.hypothesis.changes and earlier.age and earlier.evidence < _FAINT * threshold
+        unnoticed = min(_HIDDEN_ROWS, len(heard) - _HEALTHY_ROWS) if hidden else 0
+        first = min(search.first, int(start - max((end - start) / 2, unnoticed)))
         named = top.hypothesis.changes and top.probability > SURE
         room = (end - start) / 4 if named else max(SEARCH_ROWS, end - start)
         search = Search(
