@@ -19,10 +19,9 @@ _UNLIKELY = 0.05
 """A change that is less likely than this to be a link's is looked at less often."""
 
 
-def outlasted(table: Table, trigger: Trigger, findings: Findings) -> bool:
-    """Whether a trigger has been watched for as long as any may be."""
-    most = max(min(_MOST_ROWS, table.capacity // 2), findings.horizon if findings.age else 0)
-    return table.count - table.position(trigger.time) > most
+def outlasted(table: Table, trigger: Trigger, horizon: float) -> bool:
+    """Whether a trigger has been watched for as long as any may be, and for so many rows."""
+    return table.count - table.position(trigger.time) > max(min(_MOST_ROWS, table.capacity // 2), horizon)
 
 
 def next_look(table: Table, trigger: Trigger, findings: Findings, most_rows: float = math.inf) -> int:
@@ -32,7 +31,7 @@ def next_look(table: Table, trigger: Trigger, findings: Findings, most_rows: flo
     links = sum(one.probability for one in findings.weighed if one.hypothesis.changes)
     growth = _SLOW_GROWTH if findings.age >= CONFIRMED_ROWS and links < _UNLIKELY else _GROWTH
     wait = round((growth - 1) * (max(table.end - trigger.time, 0) + 2 * span))
-    return table.end + max(int(min(wait, most_rows * table.width)), FIRST_ROWS * table.width)
+    return table.end + max(int(min(wait, min(most_rows, _MOST_ROWS) * table.width)), FIRST_ROWS * table.width)
 
 
 def stage_of(table: Table, findings: Findings, *, cut_short: bool) -> Stage:

@@ -39,7 +39,7 @@ class Ramp(NamedTuple):
 
 def locate(regression: Regression, search: Search, scale: float) -> Ramp:
     """The change in a load, link or reading. `scale` is what a link carries."""
-    first, last, until, guesses = search
+    first, last, until, guesses, ramps = search
     data = regression.fit.data
     count, degree = len(data.levels), data.structure.degree
     rows: Floats = np.arange(first, count, dtype=float) - (degree - 1) / 2
@@ -59,7 +59,7 @@ def locate(regression: Regression, search: Search, scale: float) -> Ramp:
     gaps = np.flatnonzero(np.diff(early) > 2)
     knots = np.unique(np.r_[knots, early[gaps[-2:]], early[gaps[-2:] + 1]].round(3))
     for zoom in range(_ZOOMS + 1):
-        logs = _shapes(regression, rows, carriers, knots, scale) + _priors(knots, last)
+        logs = _shapes(regression, rows, carriers, knots, scale) + _priors(knots, last, ramps)
         evidence = float(np.logaddexp.reduce(logs, axis=None))
         weights = np.exp(logs - evidence)
         best = np.unravel_index(logs.argmax(), logs.shape)
@@ -101,7 +101,7 @@ def _beside(knots: Floats, best: tuple[np.intp, ...]) -> Floats:
     return beside
 
 
-def _priors(knots: Floats, last: float) -> Floats:
+def _priors(knots: Floats, last: float, ramps: int) -> Floats:
     """The log prior of each start and end: half for an abrupt change, and half for a ramp."""
     widths = np.gradient(knots)
     durations = np.maximum(knots - knots[:, None], 1.0)
@@ -109,6 +109,7 @@ def _priors(knots: Floats, last: float) -> Floats:
     shares[:, -1] += np.maximum(1 - np.log(durations[:, -1]) / _DURATIONS, 0.0) / 4
     np.fill_diagonal(shares, 1.0)
     allowed = np.triu(np.ones_like(shares, bool)) & (knots <= last + 1e-3)[:, None]
+    allowed &= np.eye(len(knots), dtype=bool) | (knots >= ramps)[:, None]
     return np.where(allowed, np.log(widths[:, None] * shares / 2), -np.inf)
 
 

@@ -27,6 +27,8 @@ class Search(NamedTuple):
     until: float
     guesses: tuple[float, ...] = ()
     """Where an earlier look found it. A wide search could pass over those."""
+    ramps: int = 0
+    """A ramp began from here on. One that reached further back would take in the balance's own errors."""
 
 
 def search_of(
@@ -47,17 +49,14 @@ def search_of(
     if earlier.weighed:
         # A ramp may have begun earlier than it seemed, and one that has ended does not begin again.
         start, end, top = table.position(earlier.start), table.position(earlier.end), earlier.weighed[0]
-        hidden = top.hypothesis.changes and earlier.age and earlier.evidence < _FAINT * threshold
-        unnoticed = min(_HIDDEN_ROWS, len(heard) - _HEALTHY_ROWS) if hidden else 0
-        first = min(search.first, int(start - max((end - start) / 2, unnoticed)))
+        first = min(search.first, int(start - (end - start) / 2))
+        faint = top.hypothesis.changes and earlier.age and earlier.evidence < _FAINT * threshold
+        hidden = max(min(_HIDDEN_ROWS, len(heard) - _HEALTHY_ROWS), 0) if faint else 0
         named = top.hypothesis.changes and top.probability > SURE
         room = (end - start) / 4 if named else max(SEARCH_ROWS, end - start)
-        search = Search(
-            max(first, int(heard[len(heard) // 8])),
-            search.last,
-            max(end, position) + room if earlier.age else rows,
-            (start, (start + end) / 2, end),
-        )
+        until = max(end, position) + room if earlier.age else rows
+        least, guesses = int(heard[len(heard) // 8]), (start, (start + end) / 2, end)
+        search = Search(max(first - hidden, least), search.last, until, guesses, max(first, least))
         before = min(before, earlier.time)
     # An earlier sudden change has had its say over its own rows. What it missed shows only afterwards.
     ended = plant.changes.last_sudden(trigger.node, before, SEARCH_ROWS * table.width, without)
