@@ -21,7 +21,10 @@ class LinkStates:
         self._network = network
         self.switched = frozenset(switched)
         """The links that are switched in normal operation."""
-        self._undo: dict[int, list[Event]] = {}
+        self._undo: dict[int, dict[int, Event]] = {}
+        """For each repair that may yet be revised, the alarms that it ended or narrowed."""
+        self._repairs: dict[int, dict[int, Event]] = {}
+        """For each alarm that may yet be revised, the repairs that ended or narrowed it."""
         self.alarms: dict[int, Event] = {}
         self._last: dict[int, Event] = {}
         """The latest report in which each link was the likeliest."""
@@ -90,31 +93,41 @@ class LinkStates:
         if event.candidates and self.switched >= {self.link(candidate) for candidate in event.candidates}:
             event = replace(event, switched=True)
         self.alarms.pop(event.id, None)
-        self.alarms.update((alarm.id, alarm) for alarm in self._undo.pop(event.id, ()))
+        for known, alarm in self._undo.pop(event.id, {}).items():
+            self.alarms[known] = alarm
+            self._repairs.get(known, {}).pop(event.id, None)
+        for touched in self._undo.values():
+            touched.pop(event.id, None)
         if event.kind in ALARM_KINDS:
             self.alarms[event.id] = event
+            for repair in list(self._repairs.setdefault(event.id, {}).values()):
+                self._mend(repair, self.alarms.keys() & {event.id})
         elif event.kind == "link_restored" and sum(c.probability for c in event.candidates) >= _SURELY_BACK:
-            event = replace(event, closes=self._mend(event))
+            self._undo[event.id] = {}
+            event = replace(event, closes=self._mend(event, self.alarms))
         self._derive()
         return event
 
     def settle(self, event_id: int) -> None:
         """The event will not be revised again."""
         self._undo.pop(event_id, None)
+        self._repairs.pop(event_id, None)
         self.numbers = {
             known: n for known, n in self.numbers.items() if known in self.alarms or known > event_id
         }
 
-    def _mend(self, event: Event) -> tuple[int, ...]:
+    def _mend(self, event: Event, ids: Iterable[int]) -> tuple[int, ...]:
+        """Apply a repair to these open alarms, and return those that it ends."""
         back = {self.link(candidate) for candidate in event.candidates}
         certain = event.node is not None or len(back) == 1
-        touched, closed = self._undo.setdefault(event.id, []), []
-        for alarm in list(self.alarms.values()):
+        closed = []
+        for alarm in [self.alarms[known] for known in ids]:
             named = {self.link(candidate) for candidate in alarm.candidates}
             # Where it is open which link came back, an alarm ends only if it holds them all.
             if not (back & named if certain else back <= named and alarm.kind != "node_failure"):
                 continue
-            touched.append(alarm)
+            self._undo.get(event.id, {})[alarm.id] = alarm
+            self._repairs.get(alarm.id, {})[event.id] = event
             if alarm.kind == "node_failure" and named - back:
                 rest = tuple(candidate for candidate in alarm.candidates if self.link(candidate) not in back)
                 self.alarms[alarm.id] = replace(alarm, candidates=rest)

@@ -93,9 +93,8 @@ def worth_reporting(event: Event, earlier: Event | None) -> bool:
     def figures(one: Event) -> list[float]:
         return [one.share_lost or 0.0, *(candidate.probability for candidate in one.candidates)]
 
-    redated = abs(event.time_ns - earlier.time_ns) > _WORTH_REDATING * (
-        earlier.reported_at_ns - earlier.time_ns
-    )
+    delay = earlier.reported_at_ns - earlier.time_ns
+    redated = abs(event.time_ns - earlier.time_ns) > _WORTH_REDATING * delay
     return (
         gist(event) != gist(earlier)
         or (redated and bool(event.candidates))

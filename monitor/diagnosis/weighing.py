@@ -66,9 +66,8 @@ class Weighing:
         table, trigger, context = self._table, self.trigger, self._context
         findings = self.source.weigh(trigger, self.findings, {self.number, *without}, claimed)
         self.looks += 1
-        last = (
-            last or findings.spent or schedule.outlasted(table, trigger, findings.horizon * self.conclusive)
-        )
+        horizon = findings.horizon if self.conclusive else 0.0
+        last = last or findings.spent or schedule.outlasted(table, trigger, horizon)
         # Allowing for a change that is not there costs little, so that takes less evidence than a report.
         modelled = context.worth_modelling(table.capacity)
         if findings.evidence < (modelled / 2 if self.effects else modelled):

@@ -65,12 +65,14 @@ def step_prior(steps: Sequence[Step], node: int, excess: float, least: float, un
     nodes, sizes, excesses, weights = np.reshape(steps, (-1, 4)).T[..., None, None]
     means = -_RETURNS * excesses
     logs = weights * (-(((sizes - means) / _SCALES) ** 2) / 2 - np.log(_SCALES) - _log_counted(means, least))
-    nodes, plant = nodes.ravel(), np.zeros((len(_RETURNS), *_NODE_SCALES.shape[:2]))
-    for other in set(nodes.tolist()) - {node}:
-        own = logs[nodes == other].sum(axis=0)
-        plant += np.log(np.einsum("spn,rn->rsp", _NODE_SCALES, np.exp(own - own.max())) + 1e-300)
+    stepped, groups = np.unique(np.append(nodes, node), return_inverse=True)
+    by_node = np.zeros((len(stepped), *logs.shape[1:]))
+    np.add.at(by_node, groups[:-1], logs)
+    others = np.delete(by_node, groups[-1], axis=0)
+    others = np.exp(others - others.max(axis=(1, 2), keepdims=True))
+    plant = np.log(np.tensordot(others, _NODE_SCALES, (2, 2)) + 1e-300).sum(axis=0)
     posterior = np.log(np.einsum("spn,rsp->rn", _NODE_SCALES, np.exp(plant - plant.max())) + 1e-300)
-    posterior += logs[nodes == node].sum(axis=0)
+    posterior += by_node[groups[-1]]
     posterior -= np.logaddexp.reduce(posterior, axis=None) + _log_counted(-_RETURNS * excess, least)
     # Of n + 1 steps, each is as likely as any other to be the largest.
     return StepPrior(posterior, -_RETURNS * excess * unit, _SCALES * unit, 1 / (1 + float(weights.sum())))

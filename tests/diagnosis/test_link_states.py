@@ -46,3 +46,21 @@ def test_a_repair_that_is_revised_away_reopens_the_alarm(links):
     links.record(event(2, "link_restored", "1"))
     links.record(event(2, "disturbance", "", node="5"))
     assert (list(links.alarms), links.down) == ([1], {0})
+
+
+@pytest.mark.parametrize(("tail", "alarms"), [("1", []), ("2", [1])])
+def test_a_late_revision_reopens_an_alarm_only_for_a_link_that_has_not_come_back(links, tail, alarms):
+    links.record(event(1, "link_failure", "12"))
+    links.record(event(2, "link_restored", "1"))
+    links.settle(2)
+    links.record(event(1, "link_failure", tail))
+    assert list(links.alarms) == alarms
+
+
+@pytest.mark.parametrize(("kind", "tails", "down"), [("link_failure", "1", {0}), ("disturbance", "", set())])
+def test_a_repair_that_is_revised_away_leaves_the_alarm_as_last_revised(links, kind, tails, down):
+    links.record(event(1, "link_failure", "12"))
+    links.record(event(2, "link_restored", "1"))
+    links.record(event(1, kind, tails))
+    links.record(event(2, "disturbance", "", node="5"))
+    assert (links.down, len(links.alarms)) == (down, len(down))

@@ -35,7 +35,7 @@ class Findings(NamedTuple):
     room: float = 1.0
     """How many times as wide a young record's rows are yet to grow."""
     horizon: float = 0.0
-    """Rows after a change for which evidence still comes in, where that outlasts its transient."""
+    """Rows after a change for which an alarm can still be tested, where that outlasts its transient."""
     links_only: bool = False
     """Jumps watch the same sensors, so this is reported only to name links that they have left open."""
     spent: bool = False

@@ -67,13 +67,10 @@ class Comparison:
         """
         network, ends, node = self._context.network, self._ends, self._ends.node
         plant, arcs = ends.plant, [arc for arc in network.arcs_in[node] if arc.link in links]
-        rows = ends.rows
         samples = ends.usable[: int(ends.ramp.start)].sum() * plant.table.width / plant.recorder.period
         room = plant.recorder.room
-        odds = priors.load_odds(plant.changes, node, len(plant.balances), rows, ends.uncounted, room)
-        scored = [
-            *(one for arc in arcs for one in self._of_link(arc.link)),
-        ]
+        odds = priors.load_odds(plant.changes, node, len(plant.balances), ends.rows, ends.uncounted, room)
+        scored = [one for arc in arcs for one in self._of_link(arc.link)]
         if not network.directed and len(arcs) == len(network.arcs_in[node]):
             scored += self._of_node(node)
         step = self._load_step()
@@ -125,10 +122,8 @@ class Comparison:
         end = self._ends.at(node)
         if node == self._ends.node or end is None:
             return log
-        plant, ramp = self._ends.plant, self._ends.ramp
-        rate = priors.step_rate(
-            plant.changes, node, len(plant.balances), self._ends.rows, self._ends.uncounted
-        )
+        ends, plant, ramp = self._ends, self._ends.plant, self._ends.ramp
+        rate = priors.step_rate(plant.changes, node, len(plant.balances), ends.rows, ends.uncounted)
         chance = end.load + np.log(max(priors.coincidence(ramp.end - ramp.start, rate), least))
         factor: Floats = np.logaddexp(log, chance) - np.logaddexp(0.0, chance)
         return factor

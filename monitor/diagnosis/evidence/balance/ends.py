@@ -71,12 +71,12 @@ class Ends:
         plant, balance = self.plant, self.plant.balances[node]
         assert balance.learned is not None
         views = []
-        # A later drift may be no event of its own, but what this change did as the links' signals moved.
+        # A later faint or slow move may be no event of its own, but this one's sequel.
         table = plant.table
-        drifts = plant.changes.sequels(
+        sequels = plant.changes.sequels(
             node, table.time(self.ramp.end), _DRIFT_ROWS * table.width, self._without
         )
-        for law, left_out in product(balance.learned.laws, dict.fromkeys([(), tuple(drifts)])):
+        for law, left_out in product(balance.learned.laws, dict.fromkeys([(), tuple(sequels)])):
             fit = (
                 first
                 if first and law is balance.learned.law and not left_out
