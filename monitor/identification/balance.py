@@ -38,6 +38,11 @@ class Noise(NamedTuple):
     misfit: float = 0.05
     """The share of each term's change that the model gets wrong."""
 
+    @property
+    def decay(self) -> float:
+        """The share of the wandering load that remains after a row."""
+        return float(np.exp(-1 / self.memory))
+
 
 class Fit:
     """The posterior of a balance, for one `Noise`.
@@ -50,7 +55,7 @@ class Fit:
     def __init__(self, data: Data, noise: Noise, weighting: Weighting, prior: Belief) -> None:
         self.data, self.noise, self.weighting = data, noise, weighting
         past, count = data.past, len(data.levels)
-        decay = float(np.exp(-1 / noise.memory))
+        decay = noise.decay
         rows = np.empty((4, count))
         rows[READING] = np.where(data.usable, weighting.loudness, np.inf)
         rows[FLOW] = noise.flow * weighting.loudness + weighting.lag / weighting.variance
@@ -143,8 +148,7 @@ class Fit:
         return float(np.sqrt(self.variance / np.sum(step**2)))
 
     def _whitener_for(self, rows: Floats) -> Whitener:
-        decay, inertia = float(np.exp(-1 / self.noise.memory)), 1 - 1 / self.noise.smoothness
-        return Whitener(rows, decay, inertia, self.data.structure.degree)
+        return Whitener(rows, self.noise.decay, 1 - 1 / self.noise.smoothness, self.data.structure.degree)
 
     def inflation(self) -> float:
         """How much more sums of innovations vary than they would if the model were right."""

@@ -41,6 +41,9 @@ class Effect(NamedTuple):
     restless: float = 0.0
     """The probability that the flow went on moving afterwards, in a way that the balance missed."""
 
+    def overlaps(self, start: int, end: int) -> bool:
+        return self.start <= end and start <= self.end
+
 
 class History(NamedTuple):
     """The effects on one balance, row by row."""
@@ -127,7 +130,7 @@ class Changes:
             event
             for node in nodes
             for event, one in self.by_node.get(node, {}).items()
-            if one.start <= end and start <= one.end
+            if one.overlaps(start, end)
         }
 
     def last_sudden(self, node: int, before: int, longest: int, without: Collection[int]) -> int | None:
@@ -167,20 +170,13 @@ class Changes:
             other
             for node in self.by_event.get(event, ())
             for other, one in self.by_node[node].items()
-            if other > event
-            and one.start <= end
-            and start <= one.end
-            and one.end - one.start >= least
-            and not one.shares
+            if other > event and one.overlaps(start, end) and one.end - one.start >= least and not one.shares
         }
 
     def links_changed(self, node: int, start: int, end: int, without: Collection[int]) -> bool:
         """Whether a link into the node changed between two times."""
         effects = self.by_node[node].items()
-        return any(
-            one.shares and one.start <= end and start <= one.end and event not in without
-            for event, one in effects
-        )
+        return any(one.shares and one.overlaps(start, end) and event not in without for event, one in effects)
 
     def steps(self, without: Collection[int]) -> Iterator[tuple[int, Effect]]:
         """The load steps whose sizes are known, each with its node, among the last events to be weighed."""
