@@ -7,6 +7,7 @@ The load is unknown. It wanders, and steps where a known event says so.
 
 from __future__ import annotations
 
+from copy import copy
 from functools import cached_property
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.identification.data import Belief, Data
-from monitor.identification.kalman import FLOW, READING, STEADY, UNKNOWN, WANDER, Whitener
+from monitor.identification.kalman import FLOW, READING, SLOSH, STEADY, UNKNOWN, WANDER, Whitener
 from monitor.identification.symmetric import principal_axes
 from monitor.identification.weighting import Weighting
 
@@ -37,11 +38,23 @@ class Noise(NamedTuple):
     """Rows for which it keeps its slope."""
     misfit: float = 0.05
     """The share of each term's change that the model gets wrong."""
+    slosh: float = 0.0
+    """Noise that moves the reading alone, and dies away."""
+    settling: float = 8.0
+    """The rows in which it does."""
 
     @property
     def decay(self) -> float:
         """The share of the wandering load that remains after a row."""
         return float(np.exp(-1 / self.memory))
+
+    def whitener(self, rows: Floats, degree: int) -> Whitener:
+        return Whitener(rows, self.decay, 1 - 1 / self.smoothness, np.exp(-1 / self.settling), degree)
+
+    def usual_step(self, degree: int) -> Floats:
+        """The first innovations of a unit step of load, where the noise is as usual."""
+        rows = np.outer([1.0, self.flow, self.wander, 0.0, self.slosh], np.ones(4 * _STEP_ROWS))
+        return self.whitener(rows, degree)(np.ones((_STEP_ROWS, 1)))[:, 0]
 
 
 class Fit:
@@ -56,11 +69,11 @@ class Fit:
         self.data, self.noise, self.weighting = data, noise, weighting
         past, count = data.past, len(data.levels)
         decay = noise.decay
-        rows = np.empty((4, count))
+        rows = np.empty((5, count))
         rows[READING] = np.where(data.usable, weighting.loudness, np.inf)
         rows[FLOW] = noise.flow * weighting.loudness + weighting.lag / weighting.variance
         rows[FLOW, data.restarts] = UNKNOWN
-        rows[WANDER] = noise.wander
+        rows[WANDER], rows[SLOSH] = noise.wander, noise.slosh * weighting.loudness
         # A load that has kept to its mean may yet drift by as much as it wanders, in four times as long.
         drift = noise.wander / (1 - decay**2) / (4 * count) if decay < 1 else 0.0
         rows[STEADY] = (
@@ -70,7 +83,7 @@ class Fit:
         )
         rows[STEADY, :-1][past.unknown[:-1] > past.unknown[1:]] = np.inf
         np.minimum(rows[STEADY], UNKNOWN / 1e3, out=rows[STEADY])
-        self.whitener = self._whitener_for(rows)
+        self.whitener = noise.whitener(rows, data.structure.degree)
         self._whitened = self.whitener(data.signals)
         gram, terms = self._whitened.T @ self._whitened, data.terms.shape[1]
         self._mixing = np.zeros((terms + 2, terms + 1))
@@ -125,7 +138,8 @@ class Fit:
             totals = strengths + self.variance
             free, shift = count - strengths @ (1 / totals), pulls / totals
             left = max(whole - float(2 * shift @ pulls - shift @ (strengths * shift)), 0.0)
-            self.variance = max(left / max(float(free), 1.0), least)
+            self._seen_variance = left / max(float(free), 1.0)
+            self.variance = max(self._seen_variance, least)
         self.mean: Floats = prior.mean + prior.deviation * (axes @ shift)
         self.deviation: Floats = prior.deviation * np.sqrt(
             axes**2 @ (self.variance / (strengths + self.variance))
@@ -138,17 +152,29 @@ class Fit:
             + shift @ shift
         )
 
+    def under(self, prior: Belief) -> Fit:
+        """A copy that is solved for another prior."""
+        other = copy(self)
+        other.solve(prior)
+        return other
+
     def innovations(self) -> Floats:
         return self.whitened(len(self.data.levels), np.append(-self.mean, 1.0) / np.sqrt(self.variance))
 
     def resolution(self) -> float:
         """The standard error of a step of load, per row, where the noise is as usual."""
-        rows = np.outer([1.0, self.noise.flow, self.noise.wander, 0.0], np.ones(4 * _STEP_ROWS))
-        step = self._whitener_for(rows)(np.ones((_STEP_ROWS, 1)))
+        step = self.noise.usual_step(self.data.structure.degree)
         return float(np.sqrt(self.variance / np.sum(step**2)))
 
-    def _whitener_for(self, rows: Floats) -> Whitener:
-        return Whitener(rows, self.noise.decay, 1 - 1 / self.noise.smoothness, self.data.structure.degree)
+    def weighting_for(self, noise: Noise) -> Weighting:
+        """For other settings, which leave another share of the same innovations to the readings.
+
+        A fit scales the weighting's doubts with the readings' variance. Were that kept as it is, a setting
+        could shrink the doubts, and gain by that alone.
+        """
+        degree = self.data.structure.degree
+        ratio = (noise.usual_step(degree)[0] / self.noise.usual_step(degree)[0]) ** 2
+        return self.weighting._replace(variance=max(self._seen_variance * ratio, self.data.least_variance))
 
     def inflation(self) -> float:
         """How much more sums of innovations vary than they would if the model were right."""

@@ -41,6 +41,11 @@ class Effect(NamedTuple):
     restless: float = 0.0
     """The probability that the flow went on moving afterwards, in a way that the balance missed."""
 
+    @property
+    def of_load(self) -> bool:
+        """Whether it moved nothing but the load."""
+        return not (self.shares or self.unknown or self.misread)
+
     def overlaps(self, start: int, end: int) -> bool:
         return self.start <= end and start <= self.end
 
@@ -106,6 +111,12 @@ class Changes:
         self.load_steps += sum(one.load for one in effects.values()) - sum(one.load for one in old.values())
         return {*old, *effects}
 
+    def revise(self, node: int, effects: Mapping[int, Effect]) -> None:
+        """Replace some events' effects on one node. The events keep their order."""
+        for event, effect in effects.items():
+            self.load_steps += effect.load - self.by_node[node][event].load
+            self.by_node[node][event] = self.by_event[event][node] = effect
+
     def load_count(self, node: int, without: Collection[int]) -> tuple[float, float]:
         """The load steps at a node and in the whole plant, leaving out some events."""
         own = sum(one.load for event, one in self.by_node[node].items() if event not in without)
@@ -158,7 +169,7 @@ class Changes:
             if one.end > after
             and (one.end - one.start > longer or not one.load)
             and event not in without
-            and not (one.shares or one.unknown or one.misread)
+            and one.of_load
         }
 
     def later_at_same_nodes(self, event: int, start: int, end: int, least: int = 0) -> set[int]:

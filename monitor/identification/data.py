@@ -133,8 +133,13 @@ class Data:
         now = residuals[known[-_LEVEL_ROWS:]].mean() + self.stepped[known[-1]]
         return float(now - np.mean(residuals[known] + self.stepped[known]))
 
-    def vague_prior(self) -> Belief:
-        return self.prior(np.full(self.links, _FAST**self.structure.degree / np.sqrt(max(self.links, 1))))
+    def vague_prior(self, pace: float = _FAST) -> Belief:
+        return self.prior(np.full(self.links, pace**self.structure.degree / np.sqrt(max(self.links, 1))))
+
+    @cached_property
+    def vague_priors(self) -> list[Belief]:
+        """For ever slower nodes, down to a time constant of some hundred rows."""
+        return [self.vague_prior(_FAST / slower) for slower in (1, 6, 36)]
 
     def prior(self, scales: Floats) -> Belief:
         """For weights of these scales where the law is linear."""

@@ -1,8 +1,10 @@
 """The Kalman filter that whitens a balance, so that what remains of it is least squares.
 
-The states are a node's level, its rate (for r = 2), a load that wanders, a steady load, and the
-slope of the wandering load. The gains depend on no data, so one set serves the level and
-every integrated regressor alike. Variances are in units of the usual variance of a reading.
+The states are a node's level, its rate (for r = 2), a load that wanders, a steady load, the
+slope of the wandering load, and the reading's sloshing. The gains depend on no data, so one set serves
+the level and every integrated regressor alike. Variances are in units of the usual variance of a reading.
+
+A row is a mean over time, so the level gains the mean of the wandering load before and after it moves.
 """
 
 from __future__ import annotations
@@ -16,9 +18,9 @@ from monitor.detection.compiled import entry
 
 UNKNOWN = 1e10
 """A variance that says nothing is known."""
-READING, FLOW, WANDER, STEADY = range(4)
+READING, FLOW, WANDER, STEADY, SLOSH = range(5)
 """The rows of a noise array: the variance of a reading, and what the step before it adds to the others."""
-_STATES = 5
+_STATES = 6
 
 
 class Whitener:
@@ -27,13 +29,14 @@ class Whitener:
     Args:
         decay: The share of the wandering load that remains after a row.
         inertia: The same, of its slope.
+        sway: The same, of the sloshing.
     """
 
-    def __init__(self, noise: Floats, decay: float, inertia: float, degree: int) -> None:
-        self._model = decay, inertia, 1.0 if degree == 2 else 0.0
+    def __init__(self, noise: Floats, decay: float, inertia: float, sway: float, degree: int) -> None:
+        self._model = decay, inertia, sway, 1.0 if degree == 2 else 0.0
         self._gains = np.empty((noise.shape[1], _STATES + 1))
         self.log_determinant, self.count = _gains(
-            noise, *self._model, np.zeros((_STATES, _STATES)), self._gains
+            noise, *self._model, np.zeros((_STATES + 1, _STATES)), self._gains
         )
 
     def __call__(self, flows: Floats) -> Floats:
@@ -49,48 +52,54 @@ class Whitener:
 
 @entry
 def _gains(
-    noise: Floats, decay: float, inertia: float, second: float, cover: Floats, gains: Floats
+    noise: Floats, decay: float, inertia: float, sway: float, second: float, cover: Floats, gains: Floats
 ) -> tuple[float, int]:
-    """Each row's gains, and the inverse of its innovation's standard deviation."""
+    """Each row's gains, and the inverse of its innovation's standard deviation.
+
+    `cover` takes the states' covariance, and in one more row their covariances with the reading.
+    """
     cover[0, 0] = cover[3, 3] = UNKNOWN
     cover[1, 1] = second * UNKNOWN
     cover[2, 2] = noise[WANDER, 0] / (1 - decay * decay) if decay < 1 else 0.0
     cover[4, 4] = noise[WANDER, 0] * (1 - inertia) / (1 + inertia)
+    cover[5, 5] = noise[SLOSH, 0] / (1 - sway * sway)
     total, product, count = 0.0, 1.0, 0
     for row in range(len(gains)):
         cover[4, 4] += noise[WANDER, row] * (1 - inertia) ** 2
         cover[3, 3] += noise[STEADY, row]
         for k in range(_STATES):
+            rate = second * cover[1, k] + cover[2, k] + cover[3, k] + cover[4, k] / 2
             cover[2, k] += cover[4, k]
             cover[4, k] *= inertia
-            rate = second * cover[1, k] + cover[2, k] + cover[3, k]
             cover[0, k] += rate
             cover[1, k] = second * rate
             cover[2, k] *= decay
+            cover[5, k] *= sway
         for k in range(_STATES):
+            rate = second * cover[k, 1] + cover[k, 2] + cover[k, 3] + cover[k, 4] / 2
             cover[k, 2] += cover[k, 4]
             cover[k, 4] *= inertia
-            rate = second * cover[k, 1] + cover[k, 2] + cover[k, 3]
             cover[k, 0] += rate
             cover[k, 1] = second * rate
             cover[k, 2] *= decay
+            cover[k, 5] *= sway
         flow = noise[FLOW, row]
         cover[0, 0] += flow
         cover[0, 1] += second * flow
         cover[1, 0] += second * flow
         cover[1, 1] += second * flow
-        variance = cover[0, 0] + noise[READING, row]
+        cover[5, 5] += noise[SLOSH, row]
+        for k in range(_STATES):
+            cover[_STATES, k] = cover[0, k] + cover[5, k]
+        variance = cover[_STATES, 0] + cover[_STATES, 5] + noise[READING, row]
         inverse = 1 / variance
         for k in range(_STATES):
-            gains[row, k] = cover[k, 0] * inverse
+            gains[row, k] = cover[_STATES, k] * inverse
         informative = variance < UNKNOWN / 100
         gains[row, _STATES] = math.sqrt(inverse) if informative else 0.0
-        for k in range(_STATES - 1, -1, -1):
-            for m in range(_STATES - 1, k - 1, -1):
-                cover[k, m] -= gains[row, k] * cover[0, m]
-        for k in range(1, _STATES):
-            for m in range(k):
-                cover[k, m] = cover[m, k]
+        for k in range(_STATES):
+            for m in range(k, _STATES):
+                cover[m, k] = cover[k, m] = cover[k, m] - gains[row, k] * cover[_STATES, m]
         if informative:
             count += 1
             product *= variance
@@ -104,6 +113,7 @@ def _whiten(
     gains: Floats,
     decay: float,
     inertia: float,
+    sway: float,
     second: float,
     flows: Floats,
     errors: Floats,
@@ -111,17 +121,21 @@ def _whiten(
 ) -> None:
     # `errors` holds, for each signal, its true states less the filter's estimates of them.
     level, rate, wander, steady, slope = errors[0], errors[1], errors[2], errors[3], errors[4]
+    slosh = errors[5]
     for row in range(len(out)):
         a, b, c, d, e = gains[row, 0], gains[row, 1], gains[row, 2], gains[row, 3], gains[row, 4]
-        scale = gains[row, _STATES]
+        f, scale = gains[row, 5], gains[row, _STATES]
         for n in range(out.shape[1]):
-            miss = level[n] + flows[row, n]
+            level[n] += flows[row, n]
+            miss = level[n] + slosh[n]
+            slosh[n] = sway * (slosh[n] - f * miss)
             out[row, n] = miss * scale
             steady[n] -= d * miss
             slope[n] -= e * miss
-            wander[n] += slope[n] - c * miss
+            wander[n] -= c * miss
+            moved = second * (rate[n] + flows[row, n] - b * miss) + wander[n] + steady[n] + slope[n] / 2
+            wander[n] += slope[n]
             slope[n] *= inertia
-            moved = second * (rate[n] + flows[row, n] - b * miss) + wander[n] + steady[n]
-            level[n] = moved + (1 - a) * miss
+            level[n] += moved - a * miss
             rate[n] = second * moved
             wander[n] *= decay

@@ -10,19 +10,17 @@ import numpy as np
 
 from monitor.arrays import Floats
 from monitor.identification.balance import Fit, Noise
-from monitor.identification.changes import Changes
+from monitor.identification.changes import Changes, Effect
 from monitor.identification.data import Belief, Data, Structure
-from monitor.identification.search import best_fit, bounded, merit, under_laws
+from monitor.identification.search import best_fit, bounded, under_laws
 from monitor.identification.table import Table
 from monitor.identification.terms import OWN_TERMS
 from monitor.identification.weight_prior import informed_prior
 from monitor.identification.weighting import Weighting
 
 FEWEST_ROWS = 24
-_DECIDED = 5.0
-"""Log odds past which the other flow law is no longer weighed."""
-_STARTS = Noise(), Noise(10.0, 0.01, smoothness=81), Noise(1000.0, 0.01, smoothness=729)
-"""A rough load and smooth ones, as climbing from one kind does not find the other."""
+VALVE_ROWS = 100
+"""A change that takes longer is a drift."""
 
 
 class Law(NamedTuple):
@@ -77,26 +75,20 @@ class Balance:
         past = changes.history(self.node, self.links, table, count, degree, without)
         return Data(self.structure._replace(weights=weights), table, count, knee, past)
 
-    def learn(self, table: Table, changes: Changes, count: int, root_odds: float) -> Data | None:
+    def learn(self, table: Table, changes: Changes, count: int, root_odds: float) -> Learned | None:
         """Fit anew, given the prior log odds of a square root. None where there are too few rows."""
-        old = self.learned
+        old, drifts = self.learned, self._drifts(table, changes)
         noise = _rescaled(old.noise, table.width / old.width) if old else Noise()
-        data = self.data(table, changes, count, old.law.knee if old else np.inf)
+        data = self.data(table, changes, count, old.law.knee if old else np.inf, drifts)
         if np.count_nonzero(data.usable) < FEWEST_ROWS:
             return None
-        first = Fit(data, noise, Weighting.of(data, np.zeros(data.terms.shape[1]), None), data.vague_prior())
-        weighting = Weighting.of(data, first.mean, first.variance)
-        starts = (Fit(data, one, weighting, first.prior) for one in dict.fromkeys([noise, *_STARTS]))
-        best = best_fit(max(starts, key=merit))
-        fits = under_laws(best, lambda knee: self.data(table, changes, count, knee))
+        best = best_fit(data, noise)
+        fits = under_laws(best, lambda knee: self.data(table, changes, count, knee, drifts))
         odds = (fits[-1].score - fits[0].score) / min(fit.inflation() for fit in fits)
         if odds + root_odds > 0:
             fits.reverse()
         inflation = fits[0].inflation() * (1 + 2 * FEWEST_ROWS / best.whitener.count)
-        laws = [
-            self._law(fit, inflation, table.width)
-            for fit in fits[: 1 if abs(odds + root_odds) > _DECIDED else 2]
-        ]
+        laws = [self._law(fit, inflation, table.width) for fit in fits]
         self.learned = Learned(
             table.width,
             best.whitener.count,
@@ -108,7 +100,21 @@ class Balance:
             fits[0].weighting.usual,
             fits[0].resolution() / (table.width / 1e9) ** self.structure.degree,
         )
-        return fits[0].data
+        return self.learned
+
+    def _drifts(self, table: Table, changes: Changes) -> set[int]:
+        """The events in which the load was seen to move slowly. They are learned as its wandering.
+
+        Allowed for, they would hide that it wanders so far, and bear out the weights that sized them.
+        """
+        levels = table.values[self.structure.own]
+
+        def seen(effect: Effect) -> int:
+            start, end = (max(int(table.position(time)), 0) for time in (effect.start, effect.end))
+            return int(np.isfinite(levels[start:end]).sum())
+
+        effects = changes.by_node[self.node].items()
+        return {event for event, one in effects if one.of_load and seen(one) > VALVE_ROWS}
 
     def _law(self, fit: Fit, inflation: float, width: int) -> Law:
         data, (prior, tight) = fit.data, informed_prior(fit, inflation)
@@ -137,7 +143,7 @@ class Balance:
         noise, scale = self.learned.noise, self.learned.variance / weighting.variance
         return Fit(
             data,
-            noise._replace(wander=noise.wander * scale, flow=noise.flow * scale),
+            noise._replace(wander=noise.wander * scale, flow=noise.flow * scale, slosh=noise.slosh * scale),
             weighting,
             Belief(law.prior.mean, deviation),
         )
@@ -145,7 +151,9 @@ class Balance:
 
 def _rescaled(noise: Noise, widening: float) -> Noise:
     """The same noise as wider rows show it: they average the readings' away, and gather more of the load."""
-    return bounded(noise, wander=widening**4, flow=widening**2)._replace(
+    return bounded(
+        noise, wander=widening**4, flow=widening**2, slosh=widening**2, settling=1 / widening
+    )._replace(
         memory=max(noise.memory / widening, 2.0),
         smoothness=max(round(noise.smoothness / widening), 1),
     )

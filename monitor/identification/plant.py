@@ -14,6 +14,7 @@ from monitor.identification.data import Data, Structure
 from monitor.identification.learned import FEWEST_ROWS, Balance, Law, Learned
 from monitor.identification.load_steps import Step
 from monitor.identification.recorder import Recorder
+from monitor.identification.step_sizes import remeasured
 from monitor.identification.strength import Healthy, Strength, combined, drift, flows_at
 from monitor.identification.swinging import swinging
 from monitor.identification.table import row_means
@@ -26,6 +27,10 @@ _LIMIT = 4.0
 """Standard deviations at which a residual is examined. The evidence keeps to the false-alarm rate."""
 _ONE_LAW = 6.0
 """The most log odds that one node gives for a flow law, and that the plant gives one node."""
+_DECIDED = 5.0
+"""Log odds past which the other flow law is not weighed for a small change."""
+_WRONG_LAW = 0.15
+"""The share of a change's flow that the wrong law may miss. Evidence goes as the square of a flow."""
 _PACED_ROWS, _PACED_SAMPLES = 200, 3000
 """The record from which a node's pace is trusted to limit the width of rows. Sloshing looks like one."""
 _FASTEST_PACE = 0.2
@@ -176,18 +181,16 @@ class LearnedPlant:
         before = balance.learned
         # The newest rows may hold a change that has not shown yet. They are tested, and not learned from.
         rows = self.count(node) - min(self.count(node) // 5, _UNTESTED_ROWS)
-        data = (
-            balance.learn(self.table, self.changes, rows, self.root_odds(node))
-            if rows >= FEWEST_ROWS
-            else None
-        )
-        if data is None or balance.learned is None:
+        learned = rows >= FEWEST_ROWS and balance.learn(self.table, self.changes, rows, self.root_odds(node))
+        if not learned:
             return 0
-        if before is None or balance.learned.rows * balance.learned.width > 1.2 * before.rows * before.width:
+        self.changes.revise(node, remeasured(balance, self.table, self.changes, rows))
+        data = balance.data(self.table, self.changes, rows, learned.law.knee)
+        if before is None or learned.rows * learned.width > 1.2 * before.rows * before.width:
             self._note_healthy(balance, data)
-        self._root_odds += _vote(balance.learned) - _vote(before)
+        self._root_odds += _vote(learned) - _vote(before)
         self._arm(balance, data, set_limits=True)
-        return balance.learned.rows * 2 // 3
+        return learned.rows * 2 // 3
 
     def _note_healthy(self, balance: Balance, data: Data) -> None:
         """The healthy weights are the best that the table gives until it is full."""
@@ -211,6 +214,16 @@ class LearnedPlant:
     def root_odds(self, node: int) -> float:
         """The prior log odds of a square root at a node, from the others. A plant may mix laws."""
         return float(np.clip(self._root_odds - _vote(self.balances[node].learned) - 1, -_ONE_LAW, _ONE_LAW))
+
+    def laws(self, node: int, evidence: float) -> list[Law]:
+        """The flow laws to weigh a change of so much evidence by, the one that was likeliest first.
+
+        Over a narrow range the laws are nearly alike, and a large change is the first thing to part them.
+        """
+        learned = self.balances[node].learned
+        assert learned is not None
+        lead = (learned.root_odds + self.root_odds(node)) * (1 if learned.law.knee < np.inf else -1)
+        return learned.laws[: 1 if lead > _DECIDED + _WRONG_LAW**2 * evidence else 2]
 
     def forget(self, nodes: Collection[int]) -> None:
         for node in self.balances.keys() & nodes:

@@ -10,9 +10,25 @@ from monitor.identification.balance import Fit, Noise
 from monitor.identification.data import Data
 from monitor.identification.weighting import Weighting
 
-_BOUNDS = {"wander": (1e-6, 1e4), "flow": (1e-3, 2.0), "misfit": (0.05, 0.4)}
+_STARTS = (
+    Noise(),
+    Noise(10.0, 0.01, smoothness=81),
+    Noise(1000.0, 0.01, smoothness=729),
+    Noise(1e-3, 1e-3, slosh=4.0),
+)
+"""A rough load, smooth ones, and a reading that sloshes."""
+_WITHIN_REACH = 0.05
+"""The log likelihood a row that a climb may make up. Any sloshing is that much like the start's."""
+_BOUNDS = {
+    "wander": (1e-6, 1e4),
+    "flow": (1e-3, 2.0),
+    "misfit": (0.05, 0.4),
+    "slosh": (0.0, 16.0),
+    "settling": (1.0, 64.0),
+}
 _MOVES = ({"wander": 2.0}, {"flow": 3.0}, {"wander": 4.0, "flow": 4.0}, {"misfit": 2.0})
 """Factors by which the settings are varied. Both variances together trade against the readings' own."""
+_SLOSH_MOVES = ({"slosh": 2.0}, {"settling": 2.0})
 _FAST_PACE, _FAST_GAIN = 0.3, 0.05
 """Where a reading may slosh, a node that settles by this share a row must gain so much likelihood a row."""
 _SWEEPS = 6
@@ -26,18 +42,36 @@ _BLUNTER = 3.0
 """The gain in log likelihood for which a square root is given a higher knee."""
 
 
-def best_fit(start: Fit) -> Fit:
+def best_fit(data: Data, noise: Noise) -> Fit:
+    """The fit of most merit, given the noise that was learned before.
+
+    Sloshing dies away as a fast node's motion does, and a climb from one account never finds the other.
+    Nor does one lead away from a fast node, whose weighting allows for the noise that its weights let in.
+    """
+    unweighted = Weighting.of(data, np.zeros(data.terms.shape[1]), None)
+    last = _reweighted(Fit(data, noise, unweighted, data.vague_prior()))
+    starts = [last, *(_with(last, one) for one in _STARTS if one != noise)]
+    best = _refined(max((one for one in starts if not one.noise.slosh), key=merit))
+    if _pace(best) > _FAST_PACE**data.structure.degree:
+        best = max(best, _refined(_reweighted(_trial(data, Noise(), unweighted))), key=merit)
+    sloshing = max((one for one in starts if one.noise.slosh), key=merit)
+    if merit(sloshing) < merit(best) - _WITHIN_REACH * best.whitener.count:
+        return best
+    return max(best, _refined(sloshing), key=merit)
+
+
+def _refined(start: Fit) -> Fit:
     """Climb from a fit, one setting of its noise at a time."""
     best = start
     for _ in range(_SWEEPS):
         before = best.score
-        for move in _MOVES:
+        for move in (*_SLOSH_MOVES, *_MOVES) if best.noise.slosh else _MOVES:
             best = _climb(best, move)
         best = max((best, *_smoothings(best)), key=merit)
         best = max((best, *_memories(best)), key=merit)
         if best.score < before + 3:
             break
-        best = Fit(best.data, best.noise, Weighting.of(best.data, best.mean, best.variance), best.prior)
+        best = _reweighted(best)
     return best
 
 
@@ -81,7 +115,26 @@ def _climb(best: Fit, move: dict[str, float]) -> Fit:
 
 
 def _with(fit: Fit, noise: Noise) -> Fit:
-    return Fit(fit.data, noise, fit.weighting, fit.prior)
+    return _trial(fit.data, noise, fit.weighting_for(noise))
+
+
+def _reweighted(fit: Fit) -> Fit:
+    return _trial(fit.data, fit.noise, Weighting.of(fit.data, fit.mean, fit.variance))
+
+
+def _trial(data: Data, noise: Noise, weighting: Weighting) -> Fit:
+    """Under the scale of weights that suits the noise best.
+
+    A prior far wider than the weights costs most where they are measured best. So one scale for all would
+    favour a large load at a fast node, which leaves the weights in doubt.
+    """
+    fastest, *slower = data.vague_priors
+    best = Fit(data, noise, weighting, fastest)
+    for prior in slower:
+        if (other := best.under(prior)).score <= best.score:
+            break
+        best = other
+    return best
 
 
 def _smoothings(fit: Fit) -> Iterator[Fit]:
@@ -102,22 +155,34 @@ def _memories(fit: Fit) -> Iterator[Fit]:
             yield _with(fit, fit.noise._replace(memory=memory))
 
 
+def _pace(fit: Fit) -> float:
+    """The share of an offset of its level that the node's links and leak take back in a row."""
+    links, slack = fit.data.links, fit.data.slackening
+    pull = fit.data.structure.diffusive * np.sum(fit.mean[:links] / slack[:links])
+    return float(pull - fit.mean[2 * links] - fit.mean[2 * links + 1] / slack[links])
+
+
 def merit(fit: Fit) -> float:
     """The score plus a log prior for the noise, which favours the simplest account.
 
-    The load's pole and the node's can swap places, so the load is given the slower one. A large load that
-    the flows nearly cancel can mimic any noise, so that too has to be well proven.
+    The load's pole and the node's can swap places, so the load is given the slower one. Sloshing's can too,
+    and is given the faster. A large load that the flows nearly cancel can mimic any noise, so that too has to
+    be well proven.
     """
-    data, noise = fit.data, fit.noise
-    links, slack = data.links, data.slackening
-    pull = data.structure.diffusive * np.sum(fit.mean[:links] / slack[:links])
-    pace = pull - fit.mean[2 * links] - fit.mean[2 * links + 1] / slack[links]
-    swapped = data.structure.degree == 1 and noise.memory < np.inf and noise.memory * pace < 1
+    data, noise, pace = fit.data, fit.noise, _pace(fit)
+    fast_load = noise.memory < np.inf and noise.memory * pace < 1
+    swapped = data.structure.degree == 1 and (fast_load or (noise.slosh > 0 and noise.settling * pace > 1))
     some = slice(None, None, max(len(data.changes) // 256, 1))
     loads = data.changes[some] - data.terms[some] @ fit.mean - data.stepped[some]
     loads -= loads.sum() / len(loads)
     cancelled = loads @ loads / (data.changes[some] @ data.changes[some] + len(loads) * data.least_variance)
-    extras = (noise.memory < np.inf) + (noise.smoothness > 1) + noise.flow + np.log1p(cancelled / 4)
+    extras = (
+        2 * (noise.slosh > 0)
+        + (noise.memory < np.inf)
+        + (noise.smoothness > 1)
+        + noise.flow
+        + np.log1p(cancelled / 4)
+    )
     haste = min(abs(pace) ** (2 / data.structure.degree) / _FAST_PACE**2, 1.0)
     fast = _FAST_GAIN * fit.whitener.count * haste * data.suspect
     return float(fit.score - fast - 2 * extras - 4 * np.log(noise.misfit) - 20 * swapped)

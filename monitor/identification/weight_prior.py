@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from copy import copy
-
 import numpy as np
 
 from monitor.identification.balance import Fit
@@ -64,9 +62,7 @@ def informed_prior(fit: Fit, inflation: float) -> tuple[Belief, bool]:
 
 def leaking(fit: Fit) -> Fit:
     """A fit whose prior took the node to have no leak, with the usual prior instead."""
-    other = copy(fit)
-    other.solve(_with_leak(fit.prior, fit.data.links, 1 / _TIGHT))
-    return other
+    return fit.under(_with_leak(fit.prior, fit.data.links, 1 / _TIGHT))
 
 
 def _with_leak(prior: Belief, links: int, factor: float) -> Belief:
