@@ -14,10 +14,10 @@ from monitor.diagnosis.context import Context
 from monitor.diagnosis.decision import Weighed
 from monitor.diagnosis.evidence.balance.drops import agreement
 from monitor.diagnosis.evidence.balance.ends import Ends
-from monitor.diagnosis.evidence.balance.ramps import VALVE_ROWS
 from monitor.diagnosis.evidence.balance.views import View
 from monitor.diagnosis.evidence.sizes import Prediction
 from monitor.diagnosis.hypotheses import Change, Hypothesis
+from monitor.identification.learned import VALVE_ROWS
 from monitor.identification.load_steps import step_prior
 
 _ABRUPT_ROWS = 3
@@ -195,7 +195,7 @@ class Comparison:
                     gains.append(self._factor(head, factors) - echoed)
         logs += np.max(gains, axis=0) if gains else 0.0
         logs += self._drops(changes)
-        idle = not any(self._ends.own.best.carries(change.link) for change in changes)
+        idle = not any(self._ends.own.best.carries(change) for change in changes)
         total, prior = (
             np.logaddexp.reduce(logs),
             self._prior(changes, odds) * (priors.IDLE if idle else 1.0),
@@ -229,7 +229,7 @@ class Comparison:
                 if head == self._ends.node:
                     self._best_own = max(self._best_own, float(factor - np.maximum(absent, 0.0)))
         whole, prior = np.logaddexp(0.0, shut), self._prior(opening, priors.REPAIR)
-        prior *= 1.0 if self._ends.own.best.carries(link) else priors.IDLE
+        prior *= 1.0 if self._ends.own.best.carries(opening[0]) else priors.IDLE
         failure = self._changing("failure", [Change(link, 1.0, 0.0)], None, 1.0)
         yield failure._replace(log=failure.log - whole)
         yield _Scored(

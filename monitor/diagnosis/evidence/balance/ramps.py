@@ -10,6 +10,7 @@ from monitor.arrays import Floats
 from monitor.diagnosis.evidence.balance.regression import Regression, free_size
 from monitor.diagnosis.evidence.balance.search import Search
 from monitor.identification.changes import progress
+from monitor.identification.learned import VALVE_ROWS
 
 _KNOTS = 10
 _ZOOMS = 4
@@ -18,7 +19,6 @@ _RESOLVED = 0.25
 """The grid is fine enough once no one shape holds more of the probability than this."""
 _DURATIONS = np.log(1e3)
 """Ramps last from one row to a thousand, each decade as likely as the next."""
-VALVE_ROWS = 100
 _MISREAD = 0.1
 
 

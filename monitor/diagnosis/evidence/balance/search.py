@@ -58,6 +58,9 @@ def search_of(
         least, guesses = int(heard[len(heard) // 8]), (start, (start + end) / 2, end)
         search = Search(max(first - hidden, least), search.last, until, guesses, max(first, least))
         before = min(before, earlier.time)
+    if not earlier.age and earlier.evidence < threshold:
+        # The trigger may have been noise, and what is seen now a later change that has yet to set one off.
+        search = search._replace(last=rows, guesses=(*search.guesses, position))
     # An earlier sudden change has had its say over its own rows. What it missed shows only afterwards.
     ended = plant.changes.last_sudden(trigger.node, before, SEARCH_ROWS * table.width, without)
     return search if ended is None else search._replace(first=max(search.first, int(table.position(ended))))

@@ -78,10 +78,10 @@ class BalanceSource:
         # A change too faint to report is only allowed for, and a load step does for that.
         if ramp.evidence < threshold and not any(one.shares for one in earlier.effects.values()):
             links = set()
-        network, margin = self._context.network, SEARCH_ROWS // 2
+        margin = SEARCH_ROWS // 2
         span = table.time(ramp.earliest - margin), table.time(ramp.latest + margin)
-        near = [node, *(arc.tail for arc in network.arcs_in[node])]
-        ends = Ends(plant, node, fit, ramp, without, near)
+        ends = Ends(self._context.network, plant, node, fit, ramp, without)
+        near = ends.beside(node)
         if any(plant.changes.links_changed(one, *span, without) for one in near):
             claimed = {
                 *claimed,

@@ -23,11 +23,15 @@ _MISLEARNED = {False: 0.03, True: 0.25}
 
 It is greater on two-way links, which are learned in closed loop, and behind a coarse sensor.
 """
+_WRONG_WEIGHTS = 1.5
+"""The standard deviation of such a weight's error, over the weight."""
 _CLEAR, _LATELY = 6.0, 8
 """Standard deviations of the noise that a link's signal must pass, over so many rows."""
 _BOXES = 3
 _OFF_RAMP = 0.3
 """While a valve moves, its flow may be off a straight ramp by this share of the whole change."""
+_TIMING = 0.25
+"""Rows by which a change that does keep to its shape may be out in time."""
 
 
 def flow_scale(law: Law, fit: Fit) -> float:
@@ -37,8 +41,14 @@ def flow_scale(law: Law, fit: Fit) -> float:
     return float(np.sqrt(np.mean(flows**2))) if links else 0.0
 
 
-def views_of(balance: Balance, law: Law, fit: Fit, ramp: Ramp, restless: float) -> list[tuple[float, View]]:
-    """Under one flow law, with log priors: the change is clean, or the flow goes on moving after it."""
+def views_of(
+    balance: Balance, law: Law, fit: Fit, ramp: Ramp, restless: float, *, echoing: bool
+) -> list[tuple[float, View]]:
+    """Under one flow law, with log priors: the change is clean, or the flow goes on moving after it.
+
+    Args:
+        echoing: Another event's link has just moved the signals here, so wrong weights may be all that shows.
+    """
     assert balance.learned is not None
     count, degree = len(fit.data.levels), fit.data.structure.degree
     first = min(max(int(ramp.earliest) - 2, 0), count - 1)
@@ -53,23 +63,26 @@ def views_of(balance: Balance, law: Law, fit: Fit, ramp: Ramp, restless: float) 
     terms = np.r_[: fit.data.links, links, links + 1]
     moved = fit.data.terms[first:, terms] - fit.data.terms[first, terms]
     feedback = moved * np.hypot(*law.posterior)[terms]
-    flows = np.hstack(
-        [boxes, drifts, feedback, fit.data.bare[first:, :links] * shape, shape, misreading(shape, degree)]
-    )
+    allowances = [misreading(shape, 1), boxes, drifts, feedback]
+    flows = np.hstack([*allowances, fit.data.bare[first:, :links] * shape, shape, misreading(shape, degree)])
     plain = Regression(fit, fit.weighting.variance * balance.learned.inflation)
     projected = plain.project(flows)
     # The size of the change, by the flow that fits it best.
     pulls, precisions = projected.pull[-2 - links : -1], projected.precision.diagonal()[-2 - links : -1]
     best = np.argmax(pulls**2 / precisions)
     size = abs(pulls[best]) / precisions[best] * np.abs(flows[:, best - 2 - links]).max()
-    scale, views = flow_scale(law, fit), list[tuple[float, View]]()
-    for chance, drift in ((1 - restless, 0.0), (restless, _OFF_RAMP)):
-        deviations = size * np.r_[np.full(_BOXES, _OFF_RAMP), np.full(drifts.shape[1], drift)]
-        deviations = np.r_[deviations, np.full(len(terms), 2 * drift)]
-        views.append(
-            (np.log(chance), View(balance, *plain.given(projected, deviations), ramp, scale, drift > 0))
-        )
-    (_, clean), (log, moving) = views
+    scale, counts = flow_scale(law, fit), [part.shape[1] for part in allowances]
+
+    def view(timing: float, off: float, drift: float, weights: float = 0.0) -> View:
+        deviations = np.repeat([size * timing, size * off, size * drift, weights], counts)
+        return View(balance, *plain.given(projected, deviations), ramp, scale, drift > 0)
+
+    # The first rows tell most about a step's size, so they are given up only where they are off the ramp.
+    clean = max(view(_TIMING, 0.0, 0.0), view(0.0, _OFF_RAMP, 0.0), key=lambda one: one.score + one.load)
+    moving, log = view(0.0, _OFF_RAMP, _OFF_RAMP, 2 * _OFF_RAMP), np.log(restless)
+    views = [(np.log(1 - restless), clean), (log, moving)]
+    if echoing:
+        return [*views, (np.log(_MISLEARNED[True]), view(_TIMING, 0.0, 0.0, _WRONG_WEIGHTS))]
     return views if log + moving.score + moving.load > clean.score + clean.load - 1 else views[:1]
 
 
@@ -104,9 +117,11 @@ class View:
         self.seen_jump = float(abs(flows.pull[-1]) / flows.precision[-1, -1])
         self.jump = float(np.hypot(self.seen_jump, 10 * regression.noise))
         """The scale of a step in the reading itself. One within the noise is no fault."""
-        row = min(max(int(ramp.start), 0), len(data.levels) - 1)
+        row, last = (min(max(int(position), 0), len(data.levels) - 1) for position in (ramp.start, ramp.end))
         self.shares, self._before = data.past.shares[row], data.bare[row]
-        self._lately = np.abs(data.bare[max(row - _LATELY, 0) : row + 1].mean(axis=0))
+        self._lately = np.abs(
+            [data.bare[max(one - _LATELY, 0) : one + 1].mean(axis=0) for one in (row, last)]
+        )
         self._signs = np.sign(data.structure.weights) * data.structure.signed
 
     def load_step(self, prior: StepPrior) -> float:
@@ -116,10 +131,18 @@ class View:
     def share(self, link: int) -> float:
         return float(self.shares[self._balance.links.index(link)])
 
-    def carries(self, link: int) -> bool:
-        """Whether the link leads into this node, and had a signal clear of the noise."""
+    def carries(self, change: Change) -> bool:
+        """Whether the link leads into this node, and had a signal clear of the noise.
+
+        A loss needs one to its end. Once the signal has died away, to lose the link only takes out its noise.
+        """
+        if change.link not in self._balance.links:
+            return False
+        signals = self._lately[
+            : 2 if change.after < change.before else 1, self._balance.links.index(change.link)
+        ]
         least = flow_of(np.array(_CLEAR * self._regression.noise), self._regression.fit.data.knee)
-        return link in self._balance.links and bool(self._lately[self._balance.links.index(link)] > least)
+        return bool(signals.min() > least)
 
     def expected(self, change: Change) -> tuple[float, float]:
         """What a link's change does to the flow by the weights learned, and its standard deviation."""
