@@ -76,7 +76,9 @@ def decide(
         lasting: Evidence still comes in after the last stage, so an alarm is watched until it is clear.
             No new one is raised there: weights change with the operating point, and so mimic old failures.
     """
-    needed = _CERTAIN if strict else max(_NEEDED[stage], _NEEDED_LASTING * lasting)
+    # Once the transient is over, so is the misfit that could have misled, and a sure answer does as well.
+    certain = SURE if lasting and stage == Stage.LAST else _CERTAIN
+    needed = certain if strict else max(_NEEDED[stage], _NEEDED_LASTING * lasting)
     report = conclusion.confidence >= needed
     # After the first stage, `strict` means that an alarm stands. A report replaces it.
     retest = lasting and (bool(conclusion.links) if report else strict)

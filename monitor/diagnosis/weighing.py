@@ -66,6 +66,9 @@ class Weighing:
         table, trigger, context = self._table, self.trigger, self._context
         findings = self.source.weigh(trigger, self.findings, {self.number, *without}, claimed)
         self.looks += 1
+        if findings.weighed and findings.start > trigger.time:
+            span = min(trigger.span, max(findings.end - findings.start, table.width))
+            self.trigger = trigger = Trigger(trigger.node, findings.time, span)
         horizon = findings.horizon if self.conclusive else 0.0
         last = last or findings.spent or schedule.outlasted(table, trigger, horizon)
         # Allowing for a change that is not there costs little, so that takes less evidence than a report.

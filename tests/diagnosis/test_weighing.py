@@ -79,6 +79,11 @@ def test_a_doubtful_alarm_is_tested_again_while_evidence_comes_in(horizon, alarm
     assert alarms_after((410, 0.8, 0.2, 0), (1500, 0.001, 0.999, 0), horizon=horizon) == alarms
 
 
+@pytest.mark.parametrize(("age", "alarms"), [(200, 1), (500, 0)])
+def test_a_sure_answer_withdraws_an_alarm_once_the_transient_is_over(age, alarms):
+    assert alarms_after((100, 0.9, 0.1, 0), (age, 0.02, 0.98, 0), horizon=2000) == [1, alarms]
+
+
 def test_that_evidence_raises_no_alarm_long_after_a_change():
     assert alarms_after((410, 0.7, 0.3, 0), (1500, 0.999, 0.001, 0), horizon=2000) == [0, 0]
 
@@ -99,6 +104,15 @@ def test_a_faint_slow_change_is_weighed_anew_with_what_follows_it(seconds, stand
     assert allowed[0]
     weighing.give_way()
     assert bool(allowed[0]) == stands
+
+
+def test_a_weighing_follows_a_change_that_began_after_its_trigger():
+    start, weighed = 1300 * NS, (Weighed(CAUSES[1], 1.0, Prediction(tested=True)),)
+    findings = Findings(100.0, start, start, start, 5, weighed)
+    weighing, table, _ = weighing_of(SimpleNamespace(weigh=lambda *_: findings))
+    table.extend(start + 5 * NS)
+    weighing.look((), (), table.end, last=False)
+    assert weighing.due - table.end < 10 * NS
 
 
 def test_a_sudden_change_is_looked_at_again_soon_though_a_slow_test_found_it():
