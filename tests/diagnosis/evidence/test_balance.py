@@ -32,7 +32,7 @@ def test_a_link_cannot_be_lost_over_a_time_in_which_its_signal_dies_away():
     def carries(end, before, after):
         first, last = (plant.table.position(time * NS) for time in (400, end))
         ramp = Ramp(first, last, (first + last) / 2, first, last, False, 30.0, True)
-        return Ends(PAIR, plant, 1, fit, ramp, ()).own.best.carries(LinkChange(0, before, after))
+        return Ends(plant, 1, fit, ramp, (), [0, 1]).own.best.carries(LinkChange(0, before, after))
 
     assert carries(450, 1.0, 0.0)
     assert not carries(800, 1.0, 0.0)
@@ -42,9 +42,8 @@ def test_a_link_cannot_be_lost_over_a_time_in_which_its_signal_dies_away():
 def test_wrong_weights_beside_a_closure_show_no_change_of_their_own():
     pipes = Network([("a", "b"), ("b", "c"), ("c", "d"), ("d", "a"), ("a", "c")], directed=False)
     process, closure = Process(flow="root", wander=0.03), Change.fail(1000, "d", "a")
-    plant = fed(
-        simulate(pipes, process, Sensors(noise=0.002), [closure], duration=1060, seed=1).samples, pipes
-    )._plant
+    run = simulate(pipes, process, Sensors(noise=0.002), [closure], duration=1060, seed=1)
+    plant = fed(run.samples, pipes)._plant
     learned = plant.balances[2].learned
     learned.laws = [
         law._replace(prior=Belief(0.4 * law.posterior.mean, law.posterior.deviation / 100))
@@ -52,13 +51,8 @@ def test_wrong_weights_beside_a_closure_show_no_change_of_their_own():
     ]
     first, last = (plant.table.position(time * NS) for time in (1000, 1020))
     ramp = Ramp(first, last, first, first, last, False, 50.0, False)
-
-    def evidence(without):
-        return Ends(
-            pipes, plant, 2, plant.fit(2, without, learned.law, plant.count(2)), ramp, without
-        ).own.load
-
-    assert evidence(()) < evidence(set(plant.changes.by_event)) - 5
+    fit = plant.fit(2, (), learned.law, plant.count(2)).trusting
+    assert Ends(plant, 2, fit, ramp, (), [2]).own.load < 5
 
 
 def test_a_step_keeps_its_time_though_noise_set_off_a_trigger_before_it():

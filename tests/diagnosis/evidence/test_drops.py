@@ -23,6 +23,11 @@ def test_levels_that_part_do_the_reverse():
     assert agreement(drops(1, 5), RAMP, fails=False) < -5
 
 
+@pytest.mark.parametrize("fails", [True, False])
+def test_levels_that_cross_and_then_part_speak_against_both(fails):
+    assert agreement(drops(1, -5), RAMP, fails=fails) < -5
+
+
 def test_rows_without_readings_say_nothing():
     unheard = drops(1, 0)
     unheard[30:55] = np.nan

@@ -26,6 +26,8 @@ def agreement(drops: Floats, ramp: Ramp, *, fails: bool) -> float:
     if len(before) < 3 or not len(after) or not before.any():
         return 0.0
     noise = np.sqrt(np.mean(np.diff(before, 2) ** 2) / 6)
-    growth = max(after.mean() * np.sign(before.mean()) + noise, 0.0) / (abs(before.mean()) + noise or np.inf)
+    # Neither change takes the levels past each other.
+    later = after.mean() * np.sign(before.mean()) if fails else abs(after.mean())
+    growth = max(later + noise, 0.0) / (abs(before.mean()) + noise or np.inf)
     ratio = growth if fails else 1 / max(growth, 1.0)
     return _POWER * float(np.log(np.clip(ratio, _OVERRULED, 1.0)))

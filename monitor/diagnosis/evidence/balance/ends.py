@@ -13,7 +13,6 @@ from monitor.diagnosis.evidence.balance.views import NodeBalance, views_of
 from monitor.identification.balance import Fit
 from monitor.identification.plant import LearnedPlant
 from monitor.identification.weight_prior import leaking
-from monitor.network.graph import Network
 
 _DRIFT_ROWS = 8
 _SAME_CAUSE_ROWS = 64
@@ -23,14 +22,22 @@ _SAME_CAUSE_ROWS = 64
 class Ends:
     """All are judged on the same rows, which are those of `fit`, the triggering node's.
 
+    Args:
+        beside: That node and those that feed it.
+
     Attributes:
         fitted: The nodes that have been asked for; None where one has no balance to give.
     """
 
     def __init__(
-        self, network: Network, plant: LearnedPlant, node: int, fit: Fit, ramp: Ramp, without: Collection[int]
+        self,
+        plant: LearnedPlant,
+        node: int,
+        fit: Fit,
+        ramp: Ramp,
+        without: Collection[int],
+        beside: Collection[int],
     ) -> None:
-        self._network = network
         self.plant, self.node, self.ramp, self.usable, self._without = (
             plant,
             node,
@@ -42,7 +49,7 @@ class Ends:
         self.unit = (plant.table.width / 1e9) ** fit.data.structure.degree
         """Turns a change per second to the power r into one per row."""
         span = plant.table.time(ramp.start - _SAME_CAUSE_ROWS), plant.table.time(ramp.end + _SAME_CAUSE_ROWS)
-        self.uncounted = {*without, *plant.changes.between(self.beside(node), *span)}
+        self.uncounted = {*without, *plant.changes.between(beside, *span)}
         """The events that say nothing of how loads step, as they may have this one's cause."""
         self.restless = priors.restless(plant.changes, self.uncounted)
         self.excess = fit.data.excess(fit.mean, int(ramp.earliest)) / self.unit
@@ -55,10 +62,6 @@ class Ends:
             sees = self.plant.knows(node) and self.plant.count(node) > self.ramp.start + 1
             self.fitted[node] = self._fit(node, None) if sees else None
         return self.fitted[node]
-
-    def beside(self, node: int) -> list[int]:
-        """The node, and those that feed it."""
-        return [node, *(arc.tail for arc in self._network.arcs_in[node])]
 
     def step(self, node: int) -> float:
         """The step in which the node's reading moves, if it is a staircase, or else 0."""
@@ -73,9 +76,6 @@ class Ends:
         sequels = plant.changes.sequels(
             node, table.time(self.ramp.end), _DRIFT_ROWS * table.width, self._without
         )
-        span = table.time(self.ramp.start - _SAME_CAUSE_ROWS), table.time(self.ramp.end + _DRIFT_ROWS)
-        near = {*self.beside(self.node), *self.beside(node)}
-        echoing = any(plant.changes.links_changed(one, *span, self._without) for one in near)
         for law, left_out in product(
             plant.laws(node, self.ramp.evidence), dict.fromkeys([(), tuple(sequels)])
         ):
@@ -87,6 +87,7 @@ class Ends:
             odds = plant.root_odds(node) * (law.knee < np.inf) + len(left_out) * np.log(table.capacity)
             fits = dict.fromkeys([fit, fit.trusting])
             for one in [*fits, *(map(leaking, fits) if law.tight else ())]:
-                found = views_of(balance, law, one, self.ramp, self.restless, echoing=echoing)
-                views += [(odds + log, view) for log, view in found]
+                views += [
+                    (odds + log, view) for log, view in views_of(balance, law, one, self.ramp, self.restless)
+                ]
         return NodeBalance(views)

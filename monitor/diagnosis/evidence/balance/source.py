@@ -78,10 +78,10 @@ class BalanceSource:
         # A change too faint to report is only allowed for, and a load step does for that.
         if ramp.evidence < threshold and not any(one.shares for one in earlier.effects.values()):
             links = set()
-        margin = SEARCH_ROWS // 2
+        network, margin = self._context.network, SEARCH_ROWS // 2
         span = table.time(ramp.earliest - margin), table.time(ramp.latest + margin)
-        ends = Ends(self._context.network, plant, node, fit, ramp, without)
-        near = ends.beside(node)
+        near = [node, *(arc.tail for arc in network.arcs_in[node])]
+        ends = Ends(plant, node, fit, ramp, without, near)
         if any(plant.changes.links_changed(one, *span, without) for one in near):
             claimed = {
                 *claimed,

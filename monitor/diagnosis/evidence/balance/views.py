@@ -41,13 +41,10 @@ def flow_scale(law: Law, fit: Fit) -> float:
     return float(np.sqrt(np.mean(flows**2))) if links else 0.0
 
 
-def views_of(
-    balance: Balance, law: Law, fit: Fit, ramp: Ramp, restless: float, *, echoing: bool
-) -> list[tuple[float, View]]:
+def views_of(balance: Balance, law: Law, fit: Fit, ramp: Ramp, restless: float) -> list[tuple[float, View]]:
     """Under one flow law, with log priors: the change is clean, or the flow goes on moving after it.
 
-    Args:
-        echoing: Another event's link has just moved the signals here, so wrong weights may be all that shows.
+    Or the weights are wrong. That shows as soon as a change here or next door moves the links' signals.
     """
     assert balance.learned is not None
     count, degree = len(fit.data.levels), fit.data.structure.degree
@@ -79,11 +76,14 @@ def views_of(
 
     # The first rows tell most about a step's size, so they are given up only where they are off the ramp.
     clean = max(view(_TIMING, 0.0, 0.0), view(0.0, _OFF_RAMP, 0.0), key=lambda one: one.score + one.load)
-    moving, log = view(0.0, _OFF_RAMP, _OFF_RAMP, 2 * _OFF_RAMP), np.log(restless)
-    views = [(np.log(1 - restless), clean), (log, moving)]
-    if echoing:
-        return [*views, (np.log(_MISLEARNED[True]), view(_TIMING, 0.0, 0.0, _WRONG_WEIGHTS))]
-    return views if log + moving.score + moving.load > clean.score + clean.load - 1 else views[:1]
+    others = [(np.log(restless), view(0.0, _OFF_RAMP, _OFF_RAMP, 2 * _OFF_RAMP))]
+    if balance.structure.two_way:
+        others.append((np.log(_MISLEARNED[True]), view(_TIMING, 0.0, 0.0, _WRONG_WEIGHTS)))
+    least = clean.score + clean.load - 1
+    return [
+        (np.log(1 - restless), clean),
+        *((log, one) for log, one in others if log + one.score + one.load > least),
+    ]
 
 
 class View:
