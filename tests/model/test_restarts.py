@@ -92,7 +92,7 @@ def test_a_link_that_is_switched_off_stays_off(learned, restart):
     new = restart(old, engine_of(switched=[link]))
     new.restore([], 50)
     assert off.switched and not new.alarms and new.strengths()[link].ratio == 0
-    (on,) = run(new, between(samples, 520 * NS))
+    (on,) = run(new, between(samples, 520 * NS)).about_links
     assert (on.id, on.kind, on.closes) == (50, "link_restored", (off.id,))
 
 
