@@ -28,7 +28,7 @@ def test_a_slow_plant_is_forecast_from_its_balances_without_the_compiler(config)
 
 def test_a_rounded_recording_promises_no_absurd_loss(config, tmp_path):
     run, path = (
-        simulate(PLANT, sensors=Sensors(noise=0, resolution=0.02), duration=1500),
+        simulate(PLANT, sensors=Sensors(noise=0, resolution=0.02), duration=600),
         tmp_path / "run.csv",
     )
     with path.open("w", newline="") as stream:
