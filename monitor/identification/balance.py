@@ -51,10 +51,10 @@ class Noise(NamedTuple):
     def whitener(self, rows: Floats, degree: int) -> Whitener:
         return Whitener(rows, self.decay, 1 - 1 / self.smoothness, np.exp(-1 / self.settling), degree)
 
-    def usual_step(self, degree: int) -> Floats:
+    def usual_step(self, degree: int, count: int = _STEP_ROWS) -> Floats:
         """The first innovations of a unit step of load, where the noise is as usual."""
-        rows = np.outer([1.0, self.flow, self.wander, 0.0, self.slosh], np.ones(4 * _STEP_ROWS))
-        return self.whitener(rows, degree)(np.ones((_STEP_ROWS, 1)))[:, 0]
+        rows = np.outer([1.0, self.flow, self.wander, 0.0, self.slosh], np.ones(3 * _STEP_ROWS + count))
+        return self.whitener(rows, degree)(np.ones((count, 1)))[:, 0]
 
 
 class Fit:

@@ -1,6 +1,7 @@
 """One look at a balance, where the test sets what was learned or when the change is sought."""
 
 import numpy as np
+import pytest
 
 from monitor import Dynamics, Engine, Network
 from monitor.diagnosis.evidence.balance.ends import Ends
@@ -53,6 +54,15 @@ def test_wrong_weights_beside_a_closure_show_no_change_of_their_own():
     ramp = Ramp(first, last, first, first, last, False, 50.0, False)
     fit = plant.fit(2, (), learned.law, plant.count(2)).trusting
     assert Ends(plant, 2, fit, ramp, (), [2]).own.load < 5
+
+
+@pytest.mark.parametrize("seed", [2, 4])
+def test_a_faint_step_that_was_noticed_late_is_found_at_its_time(seed):
+    process, step = Process(wander=0.05, wander_time=60), Change.step(2537, "b", 0.15)
+    engine = fed(simulate(PAIR, process, changes=[step], duration=3000, seed=seed).samples)
+    source, known = BalanceSource(engine._context, engine._plant), set(engine._plant.changes.by_event)
+    found = source.weigh(Trigger(1, 2990 * NS, 128 * NS), Findings(-np.inf), known, ())
+    assert found.time / NS == pytest.approx(2537, abs=10)
 
 
 def test_a_step_keeps_its_time_though_noise_set_off_a_trigger_before_it():

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d
 
 from monitor.arrays import Floats
 from monitor.diagnosis.evidence.balance.regression import Regression, free_size
@@ -13,6 +14,10 @@ from monitor.identification.changes import progress
 from monitor.identification.learned import VALVE_ROWS
 
 _KNOTS = 10
+_ONSETS, _ONSET_ROWS = 2, 4
+"""So many steps join the grid, and each stands for the rows within so many of it."""
+_FAINT = 10.0
+"""Standard errors. A larger step shows at the knots beside it too, and draws the grid there."""
 _ZOOMS = 4
 _FINEST = 0.2
 _RESOLVED = 0.25
@@ -56,6 +61,8 @@ def locate(regression: Regression, search: Search, scale: float) -> Ramp:
     knots = np.r_[knots, last - np.geomspace(2, max((last - first) / _KNOTS, 2), 4), guesses].clip(
         first + 1, now
     )
+    if last - first > _KNOTS * _ONSET_ROWS:
+        knots = np.r_[knots, _onsets(regression, first, last)]
     gaps = np.flatnonzero(np.diff(early) > 2)
     knots = np.unique(np.r_[knots, early[gaps[-2:]], early[gaps[-2:] + 1]].round(3))
     for zoom in range(_ZOOMS + 1):
@@ -88,6 +95,20 @@ def locate(regression: Regression, search: Search, scale: float) -> Ramp:
     ongoing = bool(ends[-1] > 0.2 and now == count - 1)
     gradual = ongoing or np.count_nonzero(data.usable[int(start) : int(end)]) > VALVE_ROWS
     return Ramp(start, end, middle, min(earliest, start), max(latest, end), ongoing, evidence, bool(gradual))
+
+
+def _onsets(regression: Regression, first: int, last: float) -> Floats:
+    """The rows around those in which a plain step would fit best. A coarse grid passes over a faint one."""
+    fit, count = regression.fit, len(regression.fit.data.levels) - first
+    misses = fit.whitened(count, np.append(-regression.mean, 1.0))
+    step = fit.noise.usual_step(fit.data.structure.degree, count)
+    sizes = np.correlate(misses, step, "full")[count - 1 :] ** 2 / np.cumsum(step**2)[::-1]
+    if sizes.max() > (_FAINT * regression.noise) ** 2:
+        return np.empty(0)
+    peaks = np.flatnonzero((sizes == maximum_filter1d(sizes, 2 * _ONSET_ROWS + 1))[: int(last) - first])
+    best = first + peaks[np.argsort(-sizes[peaks])[:_ONSETS]]
+    onsets: Floats = np.add.outer(best, [-2.0, -0.5, 1.0]).ravel().clip(first + 1, last)
+    return onsets
 
 
 def _interquartile_mean(values: Floats, probabilities: Floats) -> float:
