@@ -16,6 +16,8 @@ POSSIBLE = 0.05
 SURE = 0.95
 _CERTAIN = 0.995
 """A load step or a misreading that is less likely than this is watched further, and withdraws no alarm."""
+_AMONG_STEPS = 0.999
+"""Where loads step, each step nearby tests a link anew, so an answer is watched until it is this likely."""
 _STANDS = 0.9
 """Candidates that were reported stand while they hold this much, so that an alarm does not flap."""
 _WHOLE_NODE = 0.9
@@ -63,10 +65,19 @@ class Decision(NamedTuple):
 
 _NEEDED = {Stage.FIRST: SURE, Stage.CONFIRMED: SURE, Stage.PATIENT: 0.85, Stage.LAST: 0.6}
 _NEEDED_LASTING = 0.75
+_FEW_STEPS = 7
+"""Those margins allow for odds that are assumed. They shrink once a plant has made so many load steps."""
 
 
 def decide(
-    conclusion: Conclusion, stage: Stage, *, spent: bool = False, strict: bool = False, lasting: bool = False
+    conclusion: Conclusion,
+    stage: Stage,
+    *,
+    spent: bool = False,
+    strict: bool = False,
+    lasting: bool = False,
+    load_steps: float = 0.0,
+    one_ended: bool = False,
 ) -> Decision:
     """Whether to report a conclusion, and whether to stop looking.
 
@@ -75,14 +86,26 @@ def decide(
         strict: Only a certain answer may be reported.
         lasting: Evidence still comes in after the last stage, so an alarm is watched until it is clear.
             No new one is raised there: weights change with the operating point, and so mimic old failures.
+        load_steps: Those that the plant has made, from which their rate and their sizes are known.
+        one_ended: No second node can confirm a link's change, so a sure answer may never come.
     """
-    # Once the transient is over, so is the misfit that could have misled, and a sure answer does as well.
-    certain = SURE if lasting and stage == Stage.LAST else _CERTAIN
-    needed = certain if strict else max(_NEEDED[stage], _NEEDED_LASTING * lasting)
+    counted = lasting and one_ended and load_steps > _FEW_STEPS
+    if not strict:
+        needed = max(_NEEDED[stage], _NEEDED_LASTING * lasting)
+        if counted and conclusion.links:
+            needed = min(needed, 0.5 + (_FEW_STEPS / load_steps) ** 2)
+    elif lasting and stage == Stage.LAST:
+        # Once the transient is over, so is the misfit that could have misled.
+        needed = SURE if conclusion.links else _NEEDED[stage]
+    else:
+        needed = _CERTAIN
     report = conclusion.confidence >= needed
     # After the first stage, `strict` means that an alarm stands. A report replaces it.
     retest = lasting and (bool(conclusion.links) if report else strict)
-    clear = (conclusion.settled or spent) and conclusion.confidence > SURE
+    stepping = (
+        (lasting and load_steps >= 1) if conclusion.links else (counted and conclusion.finding != "glitch")
+    )
+    clear = (conclusion.settled or spent) and conclusion.confidence > (_AMONG_STEPS if stepping else SURE)
     return Decision(report, (stage == Stage.LAST and not retest) or (stage >= Stage.CONFIRMED and clear))
 
 

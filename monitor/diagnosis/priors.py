@@ -117,5 +117,9 @@ def load_odds(
     Rows that are yet to grow `room` times as wide each hold less chance of a failure.
     """
     rate = step_rate(changes, node, nodes, rows, without) * max(room, 1.0)
-    unproven = _UNPROVEN_ROWS / max(rows, 1) + (_UNPROVEN_WIDE_ROWS * room / max(rows, 1)) ** 2
-    return _STILL_LOAD + unproven + _ROWS_A_FAILURE * rate
+    return still_odds(rows, room) + _ROWS_A_FAILURE * rate
+
+
+def still_odds(rows: int, room: float) -> float:
+    """The same, where so many rows have shown no step."""
+    return _STILL_LOAD + _UNPROVEN_ROWS / max(rows, 1) + (_UNPROVEN_WIDE_ROWS * room / max(rows, 1)) ** 2

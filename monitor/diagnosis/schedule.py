@@ -14,7 +14,9 @@ CONFIRMED_ROWS, _PATIENT_ROWS, _LAST_ROWS = 20, 90, 400
 """Since a change ended. A time constant is some tens of rows."""
 _LAST_TIME_CONSTANTS = 12
 _MOST_ROWS = 1000
-_GROWTH, _SLOW_GROWTH = 1.8, 3.0
+_FAST_GROWTH, _GROWTH, _SLOW_GROWTH = 1.4, 1.8, 3.0
+_NEAR_EVEN = 0.25
+"""A change that is within this of being as likely a link's as not is looked at more often."""
 _UNLIKELY = 0.05
 """A change that is less likely than this to be a link's is looked at less often."""
 
@@ -28,8 +30,10 @@ def next_look(table: Table, trigger: Trigger, findings: Findings, most_rows: flo
     """Its time. The waits grow with the time since the trigger, up to so many rows."""
     # A slow test may have found a sudden change, whose sequel then says more with each row.
     span = min(trigger.span, findings.end - findings.start) if findings.weighed else trigger.span
-    links = sum(one.probability for one in findings.weighed if one.hypothesis.changes)
+    links = findings.link_probability
     growth = _SLOW_GROWTH if findings.age >= CONFIRMED_ROWS and links < _UNLIKELY else _GROWTH
+    if findings.one_ended and findings.age >= CONFIRMED_ROWS and abs(links - 0.5) < _NEAR_EVEN:
+        growth = _FAST_GROWTH
     wait = round((growth - 1) * (max(table.end - trigger.time, 0) + 2 * span))
     return table.end + max(int(min(wait, min(most_rows, _MOST_ROWS) * table.width)), FIRST_ROWS * table.width)
 

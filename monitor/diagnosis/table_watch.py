@@ -11,17 +11,11 @@ from monitor.diagnosis.echoes import spread
 from monitor.diagnosis.events import Event
 from monitor.diagnosis.evidence.sharpness import step_odds
 from monitor.diagnosis.evidence.source import Source
+from monitor.diagnosis.overlaps import SAME_SPANS, overlaps_of, with_earlier
 from monitor.diagnosis.weighing import Weighing
 from monitor.identification.changes import Effect
 from monitor.identification.plant import Trigger
 from monitor.identification.recorder import Recorder
-from monitor.network.reach import around
-
-_SAME_SPANS = 8
-"""A trigger within so many of its spans of an open one at its node is taken for the same change."""
-_TOGETHER_ROWS = 8
-_CLEARER = 4.0
-"""With so many times the evidence, one end of a link places a change better than the other can."""
 
 
 class TableWatch:
@@ -108,6 +102,7 @@ class TableWatch:
         if not closing and any(one.looks for one in due):
             fresh = {node for one in self._open if not one.looks for node in self._moved(one.trigger)}
             due = [one for one in due if not (one.looks and one.trigger.node in fresh)]
+        due = with_earlier(due, self._open)
         events = [event for weighing in due if (event := self._look(weighing, closing))]
         self._open = [weighing for weighing in self._open if weighing.due is not None]
         for source in self._sources:
@@ -134,7 +129,7 @@ class TableWatch:
             if (weighing.event or weighing.misread) and trigger.node in weighing.effects:
                 if (
                     trigger.time - (findings.end if findings.age else trigger.time)
-                    < _SAME_SPANS * trigger.span
+                    < SAME_SPANS * trigger.span
                 ):
                     weighing.due = min(weighing.due, trigger.time + (trigger.time - first.time) // 4)
                     return
@@ -142,57 +137,14 @@ class TableWatch:
                 return
             elif first.node == trigger.node:
                 weighing.give_way()
-                if not weighing.effects and trigger.time - first.time < _SAME_SPANS * first.span:
+                if not weighing.effects and trigger.time - first.time < SAME_SPANS * first.span:
                     trigger = trigger._replace(span=max(trigger.span, first.span))
         self._open.append(Weighing(self._context, source, self.recorder.table, trigger, next(self._numbers)))
 
     def _look(self, weighing: Weighing, closing: bool) -> Event | None:
-        """Two ends of one link both trigger. The first to take in both nodes has the say over them.
-
-        A faint change beside a clear one may be its echo, so only the clear one weighs them as one event.
-        """
-        context, table = self._context, self.recorder.table
-        margin = _TOGETHER_ROWS * table.width
-        start = (
-            weighing.findings.start
-            if weighing.effects
-            else weighing.trigger.time - _SAME_SPANS * weighing.trigger.span
-        )
-        end = weighing.findings.end if weighing.effects else weighing.trigger.time
-        together = [
-            one
-            for one in self._open
-            if one is not weighing
-            and one.effects
-            and one.findings.start - margin <= end
-            and start <= one.findings.end + margin
-        ]
-        node = weighing.trigger.node
-        later = {
-            one.number
-            for one in together
-            if not one.conclusive
-            and one.trigger.node != node
-            and not (weighing.effects and one.findings.evidence > _CLEARER * weighing.findings.evidence)
-            and (one.number > weighing.number or node not in one.effects)
-        }
-        # What its model misses sets off further triggers, which must not take its evidence away.
-        # But within a slow change that names no link, a sudden one may be the real change.
-        vague = not weighing.conclusive and end - start > 2 * margin
-        later |= context.changes.later_at_same_nodes(
-            weighing.number, start - margin, end + margin, margin * vague
-        )
-        heads = {
-            head
-            for one in together
-            if one.number not in later
-            for head, effect in one.effects.items()
-            if effect.shares
-        }
-        claimed = {
-            arc.link for head in around(context.network, heads, 1) for arc in context.network.arcs_in[head]
-        }
-        event = weighing.look(later, claimed, self.recorder.newest, last=closing)
+        others = [one for one in self._open if one is not weighing]
+        without, claimed, rivals = overlaps_of(self._context, weighing, others, self.recorder.table.width)
+        event = weighing.look(without, claimed, self.recorder.newest, last=closing, rivals=rivals)
         if weighing.effects and (weighing.event or not weighing.findings.links_only):
             self._mark_echoes(weighing)
         return event

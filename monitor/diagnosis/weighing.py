@@ -61,11 +61,20 @@ class Weighing:
         self._conclusion: Conclusion | None = None
 
     def look(
-        self, without: Collection[int], claimed: Collection[int], now: int, *, last: bool
+        self,
+        without: Collection[int],
+        claimed: Collection[int],
+        now: int,
+        *,
+        last: bool,
+        rivals: Collection[Weighing] = (),
     ) -> Event | None:
+        """Weigh it by the rows up to now. A link fails once, so `rivals` take their share of that."""
         table, trigger, context = self._table, self.trigger, self._context
         findings = self.source.weigh(trigger, self.findings, {self.number, *without}, claimed)
         self.looks += 1
+        if findings.link_probability > 0.5 and self.may_be_link:
+            findings = findings.against(sum(one._link_odds() for one in rivals))
         if findings.weighed and findings.start > trigger.time:
             span = min(trigger.span, max(findings.end - findings.start, table.width))
             self.trigger = trigger = Trigger(trigger.node, findings.time, span)
@@ -80,7 +89,10 @@ class Weighing:
         # Taking an alarm back needs certainty. So does raising one before the sequel, where loads step.
         early = stage == Stage.FIRST and bool(conclusion.links) and context.load_odds > 0
         lasting = findings.horizon > 0 and not findings.spent
-        decision = decide(conclusion, stage, strict=self.conclusive or early, lasting=lasting)
+        strict, steps = self.conclusive or early, context.changes.load_steps
+        decision = decide(
+            conclusion, stage, strict=strict, lasting=lasting, load_steps=steps, one_ended=findings.one_ended
+        )
         standing = self._conclusion is not None and self._conclusion.finding == conclusion.finding
         # The balances allow for an alarm's links for as long as it stands.
         if standing or decision.report or not self.conclusive:
@@ -149,14 +161,28 @@ class Weighing:
         return self.findings.age < schedule.CONFIRMED_ROWS and bool(self.effects or not self.looks)
 
     def give_way(self) -> None:
-        """End for a later trigger at the same node, which will take in this change too if it is recent.
+        """End if the change is recent, as a later trigger at the same node will take it in too.
 
         A slow change may only have paused. Taken in two parts, it might never be clear enough to report.
         """
         length = (self.findings.end - self.findings.start) / self._table.width
         if self.findings.age < max(length, schedule.CONFIRMED_ROWS):
             self._allow({})
-        self.end()
+        if not self.may_be_link:
+            self.end()
+
+    @property
+    def may_be_link(self) -> bool:
+        """Whether the balances take it for a load step, and later rows could yet show a link."""
+        loads = bool(self.effects) and all(one.of_load for one in self.effects.values())
+        return self.due is not None and loads and self.findings.one_ended and not self.conclusive
+
+    def _link_odds(self) -> float:
+        """Of a link's change, by the rows up to now. One that is likely is looked at without delay."""
+        findings = self.source.weigh(self.trigger, self.findings, {self.number}, ())
+        if (probability := findings.link_probability) > 0.5:
+            self.due = self._table.end
+        return probability / max(1 - probability, 1e-12)
 
     def end(self) -> None:
         self.due = None

@@ -133,6 +133,13 @@ class Data:
         now = residuals[known[-_LEVEL_ROWS:]].mean() + self.stepped[known[-1]]
         return float(now - np.mean(residuals[known] + self.stepped[known]))
 
+    def slopes(self, row: int) -> Floats:
+        """How each term moves with the node's own level, in a row."""
+        links, slopes = self.links, np.zeros(self.terms.shape[1])
+        slopes[:links] = self.terms[row, links : 2 * links] * -float(self.structure.diffusive)
+        slopes[2 * links : 2 * links + 2] = 1.0, 1 / self.slackening[links]
+        return slopes
+
     def vague_prior(self, pace: float = _FAST) -> Belief:
         return self.prior(np.full(self.links, pace**self.structure.degree / np.sqrt(max(self.links, 1))))
 

@@ -34,7 +34,7 @@ def weighing_of(source, load_steps=0):
     return Weighing(context, source, table, Trigger(1, table.end, 64 * NS), 0), table, links
 
 
-def alarms_after(*looks, room=1.0, cut_short=False, load_steps=0, horizon=0):
+def alarms_after(*looks, room=1.0, cut_short=False, load_steps=0, **traits):
     """Each look has its age in rows, and the probabilities of a failure, a load step and a misreading."""
     source = SimpleNamespace()
     weighing, table, links = weighing_of(source, load_steps)
@@ -45,7 +45,7 @@ def alarms_after(*looks, room=1.0, cut_short=False, load_steps=0, horizon=0):
             Weighed(*pair, Prediction(tested=True)) for pair in zip(CAUSES, probabilities, strict=True)
         ]
         weighed.sort(key=lambda one: -one.probability)
-        findings = Findings(100.0, onset, onset, onset, age, tuple(weighed), room=room, horizon=horizon)
+        findings = Findings(100.0, onset, onset, onset, age, tuple(weighed), room=room, **traits)
         source.weigh = lambda *_, findings=findings: findings
         if weighing.due is not None:
             weighing.look((), (), table.end, last=cut_short)
@@ -84,8 +84,62 @@ def test_a_sure_answer_withdraws_an_alarm_once_the_transient_is_over(age, alarms
     assert alarms_after((100, 0.9, 0.1, 0), (age, 0.02, 0.98, 0), horizon=2000) == [1, alarms]
 
 
+@pytest.mark.parametrize(("failure", "alarms"), [(0.45, 1), (0.3, 0)])
+def test_an_alarm_does_not_stand_once_a_load_is_clearly_the_likelier_cause(failure, alarms):
+    assert alarms_after((100, 0.9, 0.1, 0), (500, failure, 1 - failure, 0), horizon=2000) == [1, alarms]
+
+
+@pytest.mark.parametrize(("load_steps", "alarms"), [(0, [1, 1]), (3, [1, 0])])
+def test_a_sure_alarm_is_tested_further_where_loads_step(load_steps, alarms):
+    looks = (30, 0.99, 0.01, 0), (200, 0.001, 0.999, 0)
+    assert alarms_after(*looks, load_steps=load_steps, horizon=2000) == alarms
+
+
+@pytest.mark.parametrize(
+    ("load_steps", "one_ended", "alarms"), [(30, True, 1), (10, True, 0), (30, False, 0)]
+)
+def test_a_likely_one_way_failure_is_an_alarm_once_the_odds_of_a_load_step_are_counted(
+    load_steps, one_ended, alarms
+):
+    assert alarms_after((30, 0.7, 0.3, 0), load_steps=load_steps, one_ended=one_ended, horizon=2000) == [
+        alarms
+    ]
+
+
+@pytest.mark.parametrize(("one_ended", "alarms"), [(True, [0, 1]), (False, [0, 0])])
+def test_the_rate_of_load_steps_alone_does_not_end_the_watch_on_a_one_way_link(one_ended, alarms):
+    looks = (30, 0.003, 0.997, 0), (300, 0.99, 0.01, 0)
+    assert alarms_after(*looks, load_steps=30, one_ended=one_ended, horizon=2000) == alarms
+
+
 def test_that_evidence_raises_no_alarm_long_after_a_change():
     assert alarms_after((410, 0.7, 0.3, 0), (1500, 0.999, 0.001, 0), horizon=2000) == [0, 0]
+
+
+def watching(failure):
+    """A weighing that has taken a step at the head for a load's. A failure now has this probability."""
+
+    def findings(probability):
+        causes = zip(CAUSES[:2], (probability, 1 - probability), strict=True)
+        weighed = [Weighed(*pair, Prediction(tested=True)) for pair in causes]
+        weighed.sort(key=lambda one: -one.probability)
+        time = 900 * NS
+        effects = {1: Effect(time, time)}
+        return Findings(100.0, time, time, time, 100, tuple(weighed), effects, horizon=2000, one_ended=True)
+
+    source = SimpleNamespace(weigh=lambda *_: findings(0.2), put=lambda *_: None)
+    weighing, table, links = weighing_of(source)
+    weighing.look((), (), table.end, last=False)
+    source.weigh = lambda *_: findings(failure)
+    return weighing, table, links
+
+
+@pytest.mark.parametrize(("other", "alarms"), [(0.01, 1), (0.999, 0)])
+def test_of_two_steps_at_a_node_the_one_that_fits_a_failure_better_has_the_alarm(other, alarms):
+    (weighing, table, links), (rival, _, _) = watching(0.99), watching(other)
+    weighing.look((), (), table.end, last=False, rivals=[rival])
+    assert len(links.alarms) == alarms
+    assert (rival.due == table.end) == (not alarms)
 
 
 def after_one_look(evidence, seconds, age):

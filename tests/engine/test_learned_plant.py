@@ -69,6 +69,18 @@ def test_a_one_way_failure_raises_an_alarm_however_often_small_loads_step():
     assert found.about_links.gist == [named("link_failure", link)], found
 
 
+@pytest.mark.parametrize(("load", "seed"), [(0.05, 2), (0.03, 7)])
+def test_a_link_that_carried_little_when_it_failed_is_named_once_its_tail_moves(load, seed):
+    fork = Network([("a", "c"), ("b", "c")])
+    steps = [Change.step(250 * turn, "ab"[turn % 2], (-1) ** (turn // 2) * 0.2) for turn in range(2, 10)]
+    changes = [*steps, Change.fail(2750, "a", "c"), Change.step(3100, "a", 0.3)]
+    process = Process(load=load, wander=0.05, wander_time=100)
+    simulated = simulate(fork, process, changes=changes, duration=3250, seed=seed)
+    found = run(Engine(fork, Dynamics(1), fork.nodes), simulated.samples).about_links
+    assert found.gist == [("link_failure", "a-c")], found
+    assert found[0].time == pytest.approx(2750, abs=10)
+
+
 def test_the_echo_of_a_load_step_next_door_is_no_link():
     found = events(PIPES, TANKS, [Change.step(700, "b", 0.7)], duration=1000)
     assert {one.kind for one in found} == {"disturbance"}, found

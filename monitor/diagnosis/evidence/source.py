@@ -36,10 +36,29 @@ class Findings(NamedTuple):
     """How many times as wide a young record's rows are yet to grow."""
     horizon: float = 0.0
     """Rows after a change for which an alarm can still be tested, where that outlasts its transient."""
+    one_ended: bool = False
+    """The links show at this node alone, so only their signals' later moves can tell one from a load."""
     links_only: bool = False
     """Jumps watch the same sensors, so this is reported only to name links that they have left open."""
     spent: bool = False
     """Later rows would add nothing."""
+
+    @property
+    def link_probability(self) -> float:
+        return sum(one.probability for one in self.weighed if one.hypothesis.changes)
+
+    def against(self, odds: float) -> Findings:
+        """Where another change has these odds of being the link's, which leaves this one to a load."""
+        rest = sum(one.probability for one in self.weighed if one.hypothesis.kind == "disturbance")
+        weighed = (
+            one._replace(
+                probability=one.probability
+                * (1 + odds * (one.hypothesis.kind == "disturbance"))
+                / (1 + odds * rest)
+            )
+            for one in self.weighed
+        )
+        return self._replace(weighed=tuple(sorted(weighed, key=lambda one: -one.probability)))
 
 
 class Source(Protocol):

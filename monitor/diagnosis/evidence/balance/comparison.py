@@ -84,7 +84,11 @@ class Comparison:
             if arc.link in likely:
                 scored += [*self._misread(arc.tail), *self._of_node(arc.tail)]
         best = max((one.log for one in scored if one.hypothesis.changes), default=-np.inf)
-        load = np.logaddexp(load, best + np.log(self._misfit(noticed))) + np.log(odds)
+        # Steps can add up to a slow change. That a sudden one was noticed late has nothing to do with them.
+        misfit = max(
+            odds * self._misfit(ends.ramp.end), priors.still_odds(ends.rows, room) * self._misfit(noticed)
+        )
+        load = np.logaddexp(load + np.log(odds), best + np.log(misfit))
         scored.append(_Scored(Hypothesis("disturbance", (), node, (node,), odds, {}), float(load)))
         top = max(one.log for one in scored)
         scored += [_Scored(_glitch(other), top + log) for other, log in stepped.items() if log > -np.inf]

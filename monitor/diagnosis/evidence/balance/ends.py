@@ -15,6 +15,9 @@ from monitor.identification.plant import LearnedPlant
 from monitor.identification.weight_prior import leaking
 
 _DRIFT_ROWS = 8
+"""A later move of the load that takes longer may be no event of its own, but this change's sequel."""
+SUDDEN_ROWS = 3
+"""The same on one-way links, whose tails may move fast while the node stays as it is."""
 _SAME_CAUSE_ROWS = 64
 """Changes so close together may be one valve that shuts and opens, or one change and its transient."""
 
@@ -71,14 +74,13 @@ class Ends:
         plant, balance = self.plant, self.plant.balances[node]
         assert balance.learned is not None
         views = []
-        # A later faint or slow move may be no event of its own, but this one's sequel.
         table = plant.table
-        sequels = plant.changes.sequels(
-            node, table.time(self.ramp.end), _DRIFT_ROWS * table.width, self._without
-        )
-        for law, left_out in product(
-            plant.laws(node, self.ramp.evidence), dict.fromkeys([(), tuple(sequels)])
-        ):
+        lengths = [_DRIFT_ROWS] if balance.structure.two_way else [_DRIFT_ROWS, SUDDEN_ROWS]
+        sequels = [
+            tuple(plant.changes.sequels(node, table.time(self.ramp.end), rows * table.width, self._without))
+            for rows in lengths
+        ]
+        for law, left_out in product(plant.laws(node, self.ramp.evidence), dict.fromkeys([(), *sequels])):
             fit = (
                 first
                 if first and law is balance.learned.law and not left_out

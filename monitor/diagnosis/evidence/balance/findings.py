@@ -78,6 +78,7 @@ def findings_of(
         unseen=bool(np.count_nonzero(unheard) > _OUTAGE_ROWS),
         stepped=stepped,
         horizon=table.capacity * _WATCHED,
+        one_ended=context.network.directed,
         room=max(ends.plant.recorder.room, 1.0),
     )
 

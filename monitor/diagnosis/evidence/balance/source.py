@@ -8,19 +8,27 @@ import numpy as np
 
 from monitor.diagnosis.context import Context
 from monitor.diagnosis.evidence.balance.comparison import Comparison
-from monitor.diagnosis.evidence.balance.ends import Ends
+from monitor.diagnosis.evidence.balance.ends import SUDDEN_ROWS, Ends
 from monitor.diagnosis.evidence.balance.findings import findings_of
-from monitor.diagnosis.evidence.balance.ramps import locate
+from monitor.diagnosis.evidence.balance.ramps import Ramp, locate
 from monitor.diagnosis.evidence.balance.regression import Regression
-from monitor.diagnosis.evidence.balance.search import SEARCH_ROWS, search_of
+from monitor.diagnosis.evidence.balance.search import SEARCH_ROWS, Search, search_of
 from monitor.diagnosis.evidence.balance.views import flow_scale
 from monitor.diagnosis.evidence.sharpness import step_odds
 from monitor.diagnosis.evidence.source import Findings
+from monitor.identification.balance import Fit
 from monitor.identification.changes import Effect
+from monitor.identification.learned import Learned
 from monitor.identification.plant import LearnedPlant, Trigger
 
 _RULED_OUT = 1e-6
 """A link this unlikely, once the change has ended, is not weighed again."""
+
+
+def _located(learned: Learned, fit: Fit, search: Search) -> tuple[Ramp, float]:
+    """The change, and the log marginal likelihood without it."""
+    regression = Regression(fit.trusting, fit.weighting.variance * learned.inflation)
+    return locate(regression, search, flow_scale(learned.law, fit)), regression.score
 
 
 class BalanceSource:
@@ -61,10 +69,19 @@ class BalanceSource:
         heard = np.flatnonzero(fit.data.usable[: int(position)])
         if len(heard) < SEARCH_ROWS:
             return Findings(-np.inf, spent=True)
-        regression = Regression(fit.trusting, fit.weighting.variance * learned.inflation)
         threshold = self._context.row_threshold(table.width)
         search = search_of(plant, trigger, earlier, heard, rows, without, threshold)
-        ramp = locate(regression, search, flow_scale(learned.law, fit))
+        ramp, score = _located(learned, fit, search)
+        faint = ramp.evidence < threshold and earlier.age and earlier.one_ended
+        if faint and (
+            sequels := plant.changes.sequels(node, earlier.end, SUDDEN_ROWS * table.width, without)
+        ):
+            # What has since been allowed for as moves of the load may be the evidence that this one lacked.
+            whole, bare = _located(learned, plant.fit(node, {*without, *sequels}, learned.law, rows), search)
+            evidence = whole.evidence - np.logaddexp(
+                0.0, score - bare - len(sequels) * np.log(table.capacity)
+            )
+            ramp = max(ramp, whole._replace(evidence=float(evidence)), key=lambda one: one.evidence)
         if ramp.evidence < self._context.worth_modelling(table.capacity) / 2:
             return Findings(ramp.evidence)
         links = set(plant.balances[node].links)

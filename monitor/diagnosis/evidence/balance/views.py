@@ -25,6 +25,11 @@ It is greater on two-way links, which are learned in closed loop, and behind a c
 """
 _WRONG_WEIGHTS = 1.5
 """The standard deviation of such a weight's error, over the weight."""
+_PACE_DOUBT = 1.5
+"""How fast a node settles trades against its load's noise, which a fit takes as known.
+
+That adds an error of so many times the one that the fit gives. Two-way links have a wider allowance.
+"""
 _CLEAR, _LATELY = 6.0, 8
 """Standard deviations of the noise that a link's signal must pass, over so many rows."""
 _BOXES = 3
@@ -60,7 +65,8 @@ def views_of(balance: Balance, law: Law, fit: Fit, ramp: Ramp, restless: float) 
     terms = np.r_[: fit.data.links, links, links + 1]
     moved = fit.data.terms[first:, terms] - fit.data.terms[first, terms]
     feedback = moved * np.hypot(*law.posterior)[terms]
-    allowances = [misreading(shape, 1), boxes, drifts, feedback]
+    level = moved[:, -2:-1]
+    allowances = [misreading(shape, 1), boxes, drifts, feedback, level]
     flows = np.hstack([*allowances, fit.data.bare[first:, :links] * shape, shape, misreading(shape, degree)])
     plain = Regression(fit, fit.weighting.variance * balance.learned.inflation)
     projected = plain.project(flows)
@@ -68,10 +74,12 @@ def views_of(balance: Balance, law: Law, fit: Fit, ramp: Ramp, restless: float) 
     pulls, precisions = projected.pull[-2 - links : -1], projected.precision.diagonal()[-2 - links : -1]
     best = np.argmax(pulls**2 / precisions)
     size = abs(pulls[best]) / precisions[best] * np.abs(flows[:, best - 2 - links]).max()
+    slopes = fit.data.slopes(first)
+    pace = (not balance.structure.two_way) * _PACE_DOUBT * np.sqrt(slopes @ plain.covariance @ slopes)
     scale, counts = flow_scale(law, fit), [part.shape[1] for part in allowances]
 
     def view(timing: float, off: float, drift: float, weights: float = 0.0) -> View:
-        deviations = np.repeat([size * timing, size * off, size * drift, weights], counts)
+        deviations = np.repeat([size * timing, size * off, size * drift, weights, pace], counts)
         return View(balance, *plain.given(projected, deviations), ramp, scale, drift > 0)
 
     # The first rows tell most about a step's size, so they are given up only where they are off the ramp.
