@@ -176,6 +176,16 @@ def test_a_reading_that_steps_as_far_as_a_links_drop_is_never_an_alarm(network, 
     assert {(one.kind, one.node) for one in reports if one.kind != "disturbance"} == {("sensor_fault", node)}
 
 
+@pytest.mark.parametrize("seed", [1, 2])
+def test_a_load_step_that_a_node_settles_to_within_a_few_rows_is_no_sensors_fault(seed):
+    fast = Process(flow="root", time_constant=15, leak=0.03, load=0.3, wander=0.02, wander_time=1000)
+    simulated = simulate(
+        PIPES, fast, Sensors(noise=0.03), [Change.step(1500, "b", 0.8)], duration=2200, seed=seed
+    )
+    reports = Engine(PIPES, Dynamics(1), PIPES.nodes).feed(simulated.samples)
+    assert {one.kind for one in reports} == {"disturbance"}
+
+
 def test_a_reading_that_steps_does_not_turn_an_earlier_load_step_into_a_failure():
     busy = Process(flow="root", wander=0.03, step_every=300)
     engine, simulated = watch(PIPES, busy, duration=2600, faults=[Fault("step", 1600, "b", 1, 200)])

@@ -37,3 +37,11 @@ def step_odds(context: Context, table: Table, node: int, start: int, end: int) -
     if not step > _LEAST * usual > 0:
         return -math.inf
     return _POWER * math.log((step / usual - _LEAST) / (_EVEN - _LEAST))
+
+
+def largest_change(context: Context, table: Table, node: int, start: int, end: int) -> float | None:
+    """From one sample to the next, between two times. None once those samples are no longer held."""
+    times, values = context.bank.history(context.sensors[node][0], table.end).received(RAW_DEPTH)
+    if not len(times) or times[0] > start:
+        return None
+    return float(np.abs(np.diff(values))[(times[1:] >= start) & (times[:-1] <= end)].max(initial=0.0))

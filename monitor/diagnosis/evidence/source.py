@@ -32,6 +32,8 @@ class Findings(NamedTuple):
     """Rows in a time constant, where the source knows it."""
     stepped: Mapping[int, float] = {}
     """By node, the log odds that its reading stepped, from its samples alone."""
+    sharpest: Mapping[int, float] = {}
+    """By node, the largest change of its reading from one sample to the next."""
     room: float = 1.0
     """How many times as wide a young record's rows are yet to grow."""
     horizon: float = 0.0

@@ -18,13 +18,19 @@ from monitor.identification.changes import Effect
 
 _STEPS = 3
 """A staircase reading's jump of fewer steps is allowed for, and is no fault to report."""
+_SHARP = 2.0
+"""Nor is one of so many times the largest change between two samples. A fast node's level does that."""
 _OUTAGE_ROWS = 8
 _WATCHED = 0.6
 """The share of the table that may follow a change. The rest shows how the node behaved before."""
 
 
 def findings_of(
-    context: Context, ends: Ends, weighed: tuple[Weighed, ...], stepped: Mapping[int, float]
+    context: Context,
+    ends: Ends,
+    weighed: tuple[Weighed, ...],
+    stepped: Mapping[int, float],
+    sharpest: Mapping[int, float],
 ) -> Findings:
     table, ramp, top = ends.plant.table, ends.ramp, weighed[0].hypothesis
     start, end, part = table.time(ramp.start), table.time(ramp.end), weighed[0].prediction.share or 1.0
@@ -63,7 +69,7 @@ def findings_of(
         jumps.append(_evidence(context, ends, head, view, changes))
     unheard = ~ends.usable[max(int(ramp.earliest) - 1, 0) : int(ramp.latest) + 2]
     evidence, sensor = ramp.evidence, ends.at(top.heads[0]) if top.kind == "glitch" else None
-    if sensor and sensor.best.seen_jump < _STEPS * ends.step(top.heads[0]):
+    if sensor and not _plain_fault(sensor.best, ends.step(top.heads[0]), sharpest.get(top.heads[0], np.inf)):
         evidence = min(evidence, context.row_threshold(table.width))
     return Findings(
         evidence,
@@ -77,10 +83,16 @@ def findings_of(
         carried=_carried(context, ends),
         unseen=bool(np.count_nonzero(unheard) > _OUTAGE_ROWS),
         stepped=stepped,
+        sharpest=sharpest,
         horizon=table.capacity * _WATCHED,
         one_ended=context.network.directed,
         room=max(ends.plant.recorder.room, 1.0),
     )
+
+
+def _plain_fault(view: View, step: float, sharpest: float) -> bool:
+    """`step` is that of a staircase reading, and `sharpest` the largest change between two samples."""
+    return max(_STEPS * step, view.least_jump) <= view.seen_jump <= _SHARP * sharpest
 
 
 def _evidence(context: Context, ends: Ends, head: int, view: View, changes: list[Change]) -> Evidence:

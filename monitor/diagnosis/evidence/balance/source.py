@@ -14,7 +14,7 @@ from monitor.diagnosis.evidence.balance.ramps import Ramp, locate
 from monitor.diagnosis.evidence.balance.regression import Regression
 from monitor.diagnosis.evidence.balance.search import SEARCH_ROWS, Search, search_of
 from monitor.diagnosis.evidence.balance.views import flow_scale
-from monitor.diagnosis.evidence.sharpness import step_odds
+from monitor.diagnosis.evidence.sharpness import largest_change, step_odds
 from monitor.diagnosis.evidence.source import Findings
 from monitor.identification.balance import Fit
 from monitor.identification.changes import Effect
@@ -110,7 +110,12 @@ class BalanceSource:
             }
         stepped = self._stepped(near, span, earlier) if links and not ramp.gradual else earlier.stepped
         weighed = Comparison(self._context, ends, without, claimed).weigh(links, position, stepped)
-        return findings_of(self._context, ends, weighed, stepped)._replace(spent=following is not None)
+        sharpest = dict(earlier.sharpest)
+        for one in {node, weighed[0].hypothesis.heads[0]}:
+            if (change := largest_change(self._context, table, one, *span)) is not None:
+                sharpest[one] = change
+        findings = findings_of(self._context, ends, weighed, stepped, sharpest)
+        return findings._replace(spent=following is not None)
 
     def _stepped(self, nodes: list[int], span: tuple[int, int], earlier: Findings) -> dict[int, float]:
         """An earlier look's odds stand, as its samples may no longer be held."""

@@ -123,8 +123,9 @@ class View:
         self.size, self.error = float(pull / precision), float(precision**-0.5)
         self.load = float(free_size(pull, precision, load_scale))
         self.seen_jump = float(abs(flows.pull[-1]) / flows.precision[-1, -1])
-        self.jump = float(np.hypot(self.seen_jump, 10 * regression.noise))
-        """The scale of a step in the reading itself. One within the noise is no fault."""
+        self.least_jump = 10 * regression.noise
+        """A step in the reading itself that is within the noise is no fault."""
+        self.jump = float(np.hypot(self.seen_jump, self.least_jump))
         row, last = (min(max(int(position), 0), len(data.levels) - 1) for position in (ramp.start, ramp.end))
         self.shares, self._before = data.past.shares[row], data.bare[row]
         self._lately = np.abs(
