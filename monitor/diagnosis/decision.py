@@ -95,8 +95,9 @@ def decide(
         if counted and conclusion.links:
             needed = min(needed, 0.5 + (_FEW_STEPS / load_steps) ** 2)
     elif lasting and stage == Stage.LAST:
-        # Once the transient is over, so is the misfit that could have misled.
-        needed = SURE if conclusion.links else _NEEDED[stage]
+        # Once the transient is over, so is the misfit that could have misled. An alarm that rests on
+        # one end may have opened near even odds, about which a true one still wavers.
+        needed = SURE if conclusion.links or one_ended else _NEEDED[stage]
     else:
         needed = _CERTAIN
     report = conclusion.confidence >= needed

@@ -84,9 +84,12 @@ def test_a_sure_answer_withdraws_an_alarm_once_the_transient_is_over(age, alarms
     assert alarms_after((100, 0.9, 0.1, 0), (age, 0.02, 0.98, 0), horizon=2000) == [1, alarms]
 
 
-@pytest.mark.parametrize(("failure", "alarms"), [(0.45, 1), (0.3, 0)])
-def test_an_alarm_does_not_stand_once_a_load_is_clearly_the_likelier_cause(failure, alarms):
-    assert alarms_after((100, 0.9, 0.1, 0), (500, failure, 1 - failure, 0), horizon=2000) == [1, alarms]
+@pytest.mark.parametrize(
+    ("one_ended", "failure", "alarms"), [(False, 0.45, 1), (False, 0.3, 0), (True, 0.3, 1), (True, 0.02, 0)]
+)
+def test_an_alarm_that_two_ends_no_longer_bear_out_is_withdrawn_sooner(one_ended, failure, alarms):
+    looks = (100, 0.9, 0.1, 0), (500, failure, 1 - failure, 0)
+    assert alarms_after(*looks, horizon=2000, one_ended=one_ended) == [1, alarms]
 
 
 @pytest.mark.parametrize(("load_steps", "alarms"), [(0, [1, 1]), (3, [1, 0])])

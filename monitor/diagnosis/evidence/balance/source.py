@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping
 
 import numpy as np
+from scipy.special import log_expit
 
 from monitor.diagnosis.context import Context
 from monitor.diagnosis.evidence.balance.comparison import Comparison
@@ -72,16 +73,15 @@ class BalanceSource:
         threshold = self._context.row_threshold(table.width)
         search = search_of(plant, trigger, earlier, heard, rows, without, threshold)
         ramp, score = _located(learned, fit, search)
-        faint = ramp.evidence < threshold and earlier.age and earlier.one_ended
-        if faint and (
-            sequels := plant.changes.sequels(node, earlier.end, SUDDEN_ROWS * table.width, without)
-        ):
+        if ramp.evidence < threshold and earlier.age and earlier.one_ended:
             # What has since been allowed for as moves of the load may be the evidence that this one lacked.
-            whole, bare = _located(learned, plant.fit(node, {*without, *sequels}, learned.law, rows), search)
-            evidence = whole.evidence - np.logaddexp(
-                0.0, score - bare - len(sequels) * np.log(table.capacity)
-            )
-            ramp = max(ramp, whole._replace(evidence=float(evidence)), key=lambda one: one.evidence)
+            sequels = plant.changes.sequels(node, earlier.end, SUDDEN_ROWS * table.width, without)
+            if sequels:
+                bare = plant.fit(node, {*without, *sequels}, learned.law, rows)
+                whole, bare_score = _located(learned, bare, search)
+                needless = bare_score - score + len(sequels) * np.log(table.capacity)
+                whole = whole._replace(evidence=whole.evidence + float(log_expit(needless)))
+                ramp = max(ramp, whole, key=lambda one: one.evidence)
         if ramp.evidence < self._context.worth_modelling(table.capacity) / 2:
             return Findings(ramp.evidence)
         links = set(plant.balances[node].links)
@@ -110,12 +110,13 @@ class BalanceSource:
             }
         stepped = self._stepped(near, span, earlier) if links and not ramp.gradual else earlier.stepped
         weighed = Comparison(self._context, ends, without, claimed).weigh(links, position, stepped)
-        sharpest = dict(earlier.sharpest)
-        for one in {node, weighed[0].hypothesis.heads[0]}:
-            if (change := largest_change(self._context, table, one, *span)) is not None:
-                sharpest[one] = change
+        sharpest = {**earlier.sharpest, **self._sharpest({node, weighed[0].hypothesis.heads[0]}, span)}
         findings = findings_of(self._context, ends, weighed, stepped, sharpest)
         return findings._replace(spent=following is not None)
+
+    def _sharpest(self, nodes: set[int], span: tuple[int, int]) -> dict[int, float]:
+        changes = {node: largest_change(self._context, self.plant.table, node, *span) for node in nodes}
+        return {node: change for node, change in changes.items() if change is not None}
 
     def _stepped(self, nodes: list[int], span: tuple[int, int], earlier: Findings) -> dict[int, float]:
         """An earlier look's odds stand, as its samples may no longer be held."""
