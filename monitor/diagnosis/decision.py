@@ -58,56 +58,62 @@ class Stage(IntEnum):
     """The whole transient."""
 
 
-class Decision(NamedTuple):
-    report: bool
-    over: bool
+class Sequel(NamedTuple):
+    """What can still be learned of a change, on this plant.
+
+    Attributes:
+        lasting: Evidence comes in after the last stage too, so an alarm is watched until it is clear.
+            No new one is raised there: weights change with the operating point, and so mimic old failures.
+        load_steps: Those that the plant has made, from which their rate and their sizes are known.
+        one_ended: No second node can confirm a link's change, so a sure answer may never come.
+    """
+
+    lasting: bool = False
+    load_steps: float = 0.0
+    one_ended: bool = False
+
+    @property
+    def counted(self) -> bool:
+        """Whether the answer rests on the odds of a load step, and those have been measured."""
+        return self.lasting and self.one_ended and self.load_steps > _FEW_STEPS
 
 
+_NO_SEQUEL = Sequel()
 _NEEDED = {Stage.FIRST: SURE, Stage.CONFIRMED: SURE, Stage.PATIENT: 0.85, Stage.LAST: 0.6}
 _NEEDED_LASTING = 0.75
 _FEW_STEPS = 7
 """Those margins allow for odds that are assumed. They shrink once a plant has made so many load steps."""
 
 
-def decide(
-    conclusion: Conclusion,
-    stage: Stage,
-    *,
-    spent: bool = False,
-    strict: bool = False,
-    lasting: bool = False,
-    load_steps: float = 0.0,
-    one_ended: bool = False,
-) -> Decision:
-    """Whether to report a conclusion, and whether to stop looking.
-
-    Args:
-        spent: Later data cannot narrow it.
-        strict: Only a certain answer may be reported.
-        lasting: Evidence still comes in after the last stage, so an alarm is watched until it is clear.
-            No new one is raised there: weights change with the operating point, and so mimic old failures.
-        load_steps: Those that the plant has made, from which their rate and their sizes are known.
-        one_ended: No second node can confirm a link's change, so a sure answer may never come.
-    """
-    counted = lasting and one_ended and load_steps > _FEW_STEPS
+def reportable(
+    conclusion: Conclusion, stage: Stage, sequel: Sequel = _NO_SEQUEL, *, strict: bool = False
+) -> bool:
+    """Whether a conclusion is likely enough to report. Where `strict`, it must be certain."""
     if not strict:
-        needed = max(_NEEDED[stage], _NEEDED_LASTING * lasting)
-        if counted and conclusion.links:
-            needed = min(needed, 0.5 + (_FEW_STEPS / load_steps) ** 2)
-    elif lasting and stage == Stage.LAST:
+        needed = max(_NEEDED[stage], _NEEDED_LASTING * sequel.lasting)
+        if sequel.counted and conclusion.links:
+            needed = min(needed, 0.5 + (_FEW_STEPS / sequel.load_steps) ** 2)
+    elif sequel.lasting and stage == Stage.LAST:
         # Once the transient is over, so is the misfit that could have misled. An alarm that rests on
         # one end may have opened near even odds, about which a true one still wavers.
-        needed = SURE if conclusion.links or one_ended else _NEEDED[stage]
+        needed = SURE if conclusion.links or sequel.one_ended else _NEEDED[stage]
     else:
         needed = _CERTAIN
-    report = conclusion.confidence >= needed
-    # After the first stage, `strict` means that an alarm stands. A report replaces it.
-    retest = lasting and (bool(conclusion.links) if report else strict)
-    stepping = (
-        (lasting and load_steps >= 1) if conclusion.links else (counted and conclusion.finding != "glitch")
-    )
-    clear = (conclusion.settled or spent) and conclusion.confidence > (_AMONG_STEPS if stepping else SURE)
-    return Decision(report, (stage == Stage.LAST and not retest) or (stage >= Stage.CONFIRMED and clear))
+    return conclusion.confidence >= needed
+
+
+def finished(
+    conclusion: Conclusion, stage: Stage, sequel: Sequel = _NO_SEQUEL, *, alarm: bool = False
+) -> bool:
+    """Whether to stop looking. `alarm` says that one stands after this look."""
+    if stage == Stage.LAST and not (sequel.lasting and alarm):
+        return True
+    if conclusion.links:
+        stepping = sequel.lasting and sequel.load_steps >= 1
+    else:
+        stepping = sequel.counted and conclusion.finding != "glitch"
+    clear = conclusion.settled and conclusion.confidence > (_AMONG_STEPS if stepping else SURE)
+    return clear and stage >= Stage.CONFIRMED
 
 
 def conclude(weighed: Sequence[Weighed], earlier: Conclusion | None) -> Conclusion:

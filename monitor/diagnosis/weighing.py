@@ -9,7 +9,7 @@ from msgspec.structs import replace
 
 from monitor.diagnosis import schedule
 from monitor.diagnosis.context import Context
-from monitor.diagnosis.decision import Conclusion, Stage, conclude, decide
+from monitor.diagnosis.decision import Conclusion, Sequel, Stage, conclude, finished, reportable
 from monitor.diagnosis.events import Event, Reason
 from monitor.diagnosis.evidence.source import Findings, Source
 from monitor.diagnosis.report import event_of, sensor_fault, worth_reporting
@@ -88,16 +88,18 @@ class Weighing:
         conclusion = conclude(findings.weighed, self._conclusion)
         # Taking an alarm back needs certainty. So does raising one before the sequel, where loads step.
         early = stage == Stage.FIRST and bool(conclusion.links) and context.load_odds > 0
-        lasting = findings.horizon > 0 and not findings.spent
-        strict, steps = self.conclusive or early, context.changes.load_steps
-        decision = decide(
-            conclusion, stage, strict=strict, lasting=lasting, load_steps=steps, one_ended=findings.one_ended
+        sequel = Sequel(
+            findings.horizon > 0 and not findings.spent, context.changes.load_steps, findings.one_ended
+        )
+        report = reportable(conclusion, stage, sequel, strict=self.conclusive or early)
+        over = finished(
+            conclusion, stage, sequel, alarm=bool(conclusion.links) if report else self.conclusive
         )
         standing = self._conclusion is not None and self._conclusion.finding == conclusion.finding
         # The balances allow for an alarm's links for as long as it stands.
-        if standing or decision.report or not self.conclusive:
+        if standing or report or not self.conclusive:
             self.findings = findings
-            named = self.conclusive or decision.report
+            named = self.conclusive or report
             self._allow(findings.effects if named else _unnamed(findings.effects))
         event = None
         real = findings.evidence >= context.row_threshold(table.width) * (
@@ -105,13 +107,13 @@ class Weighing:
         )
         # Sloshing begins like a step of the reading, and only what follows tells them apart.
         unproven = conclusion.finding == "glitch" and not (real and stage >= Stage.CONFIRMED and self._lone())
-        wanted = not findings.links_only or (conclusion.links and decision.report)
+        wanted = not findings.links_only or (conclusion.links and report)
         if (self.event or (real and wanted)) and not unproven:
             event = self._event(
                 conclusion,
                 now,
-                decided=standing or (decision.report and (real or not conclusion.links)),
-                last=last or decision.over,
+                decided=standing or (report and (real or not conclusion.links)),
+                last=last or over,
             )
         most_rows = schedule.rows_to_next_stage(findings, stage)
         if not (self._conclusion or (real and findings.age)):
@@ -120,7 +122,7 @@ class Weighing:
         self.due = schedule.next_look(table, trigger, findings, most_rows)
         # A faint change may yet grow into one that can be reported.
         glitch = stage >= Stage.PATIENT and conclusion.finding == "glitch"
-        if last or (decision.over and findings.age and (real or glitch)):
+        if last or (over and findings.age and (real or glitch)):
             return self._withdraw(now) or event
         return event
 

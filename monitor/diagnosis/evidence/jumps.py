@@ -14,7 +14,7 @@ from monitor.detection.fitting.order_fit import SEEN, Onset, OrderFit
 from monitor.detection.fitting.transient import Transient
 from monitor.detection.screening.threshold import CONFIRMING
 from monitor.diagnosis.context import Context
-from monitor.diagnosis.decision import SURE, Conclusion, Stage, Weighed, decide
+from monitor.diagnosis.decision import SURE, Conclusion, Stage, Weighed, finished, reportable
 from monitor.diagnosis.echoes import echoes, known_at
 from monitor.diagnosis.events import Event, Reason
 from monitor.diagnosis.evidence.likelihood import weigh_jumps
@@ -186,7 +186,8 @@ class JumpWeighing:
         stage = next((stage for stage, least in _STAGE_BLOCKS.items() if blocks >= least), Stage.FIRST)
         # In longer windows, a far event would look ever nearer.
         distant = conclusion.finding == "distant" and first.weight > AMPLE
-        decided, over = decide(conclusion, stage, spent=sized or alone)
+        decided = reportable(conclusion, stage)
+        over = finished(conclusion._replace(settled=conclusion.settled or sized or alone), stage)
         over |= distant and stage >= Stage.CONFIRMED
         lone = conclusion.hypotheses and not any(
             jump.saw(one.hypothesis.orders.get(node, context.far))
