@@ -81,6 +81,18 @@ def test_a_link_that_carried_little_when_it_failed_is_named_once_its_tail_moves(
     assert found[0].time == pytest.approx(2750, abs=10)
 
 
+@pytest.mark.parametrize(("load", "seed"), [(0.12, 7), (0.2, 11)])
+def test_a_faint_one_way_failure_is_no_less_an_alarm_for_being_noticed_late(load, seed):
+    fork = Network([("a", "c"), ("b", "c")])
+    process = Process(load=load, leak=1.0, wander=0.05, wander_time=100)
+    simulated = simulate(fork, process, changes=[Change.fail(8000, "a", "c")], duration=9500, seed=seed)
+    engine = Engine(fork, Dynamics(1), fork.nodes)
+    reports = engine.feed(simulated.samples) + engine.flush()
+    assert {(one.kind, *(link.tail for link in one.candidates)) for one in reports} == {("link_failure", "a")}
+    assert reports[0].time == pytest.approx(8000, abs=30)
+    assert reports[0].reported_at > 8400
+
+
 def test_the_echo_of_a_load_step_next_door_is_no_link():
     found = events(PIPES, TANKS, [Change.step(700, "b", 0.7)], duration=1000)
     assert {one.kind for one in found} == {"disturbance"}, found

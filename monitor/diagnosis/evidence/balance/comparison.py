@@ -84,9 +84,9 @@ class Comparison:
             if arc.link in likely:
                 scored += [*self._misread(arc.tail), *self._of_node(arc.tail)]
         best = max((one.log for one in scored if one.hypothesis.changes), default=-np.inf)
-        # Steps can add up to a slow change. Only in closed loop do they also leave errors that show late.
-        late = priors.still_odds(ends.rows, room) if network.directed else odds
-        misfit = max(odds * self._misfit(ends.ramp.end), late * self._misfit(noticed))
+        # Weights that were learned in closed loop leave errors that show late. On one-way links, a change
+        # that is noticed late is only faint, and its evidence allows for that.
+        misfit = odds * self._misfit(ends.ramp.end if network.directed else noticed)
         load = np.logaddexp(load + np.log(odds), best + np.log(misfit))
         scored.append(_Scored(Hypothesis("disturbance", (), node, (node,), odds, {}), float(load)))
         top = max(one.log for one in scored)
