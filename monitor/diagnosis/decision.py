@@ -66,11 +66,13 @@ class Sequel(NamedTuple):
             No new one is raised there: weights change with the operating point, and so mimic old failures.
         load_steps: Those that the plant has made, from which their rate and their sizes are known.
         one_ended: No second node can confirm a link's change, so a sure answer may never come.
+        ending: The change has been watched for as long as any can be.
     """
 
     lasting: bool = False
     load_steps: float = 0.0
     one_ended: bool = False
+    ending: bool = False
 
     @property
     def counted(self) -> bool:
@@ -91,12 +93,14 @@ def reportable(
     """Whether a conclusion is likely enough to report. Where `strict`, it must be certain."""
     if not strict:
         needed = max(_NEEDED[stage], _NEEDED_LASTING * sequel.lasting)
-        if sequel.counted and conclusion.links:
+        # A repair closes an alarm, so it keeps the usual margin.
+        if sequel.counted and conclusion.finding == "failure" and conclusion.links:
             needed = min(needed, 0.5 + (_FEW_STEPS / sequel.load_steps) ** 2)
     elif sequel.lasting and stage == Stage.LAST:
         # Once the transient is over, so is the misfit that could have misled. An alarm that rests on
-        # one end may have opened near even odds, about which a true one still wavers.
-        needed = SURE if conclusion.links or sequel.one_ended else _NEEDED[stage]
+        # one end may have opened near even odds, about which a true one wavers until its last look.
+        wavering = sequel.one_ended and not sequel.ending
+        needed = SURE if conclusion.links or wavering else _NEEDED[stage]
     else:
         needed = _CERTAIN
     return conclusion.confidence >= needed

@@ -79,7 +79,8 @@ class Weighing:
             span = min(trigger.span, max(findings.end - findings.start, table.width))
             self.trigger = trigger = Trigger(trigger.node, findings.time, span)
         horizon = findings.horizon if self.conclusive else 0.0
-        last = last or findings.spent or schedule.outlasted(table, trigger, horizon)
+        ending = schedule.outlasted(table, trigger, horizon)
+        last = last or findings.spent or ending
         # Allowing for a change that is not there costs little, so that takes less evidence than a report.
         modelled = context.worth_modelling(table.capacity)
         if findings.evidence < (modelled / 2 if self.effects else modelled):
@@ -88,9 +89,8 @@ class Weighing:
         conclusion = conclude(findings.weighed, self._conclusion)
         # Taking an alarm back needs certainty. So does raising one before the sequel, where loads step.
         early = stage == Stage.FIRST and bool(conclusion.links) and context.load_odds > 0
-        sequel = Sequel(
-            findings.horizon > 0 and not findings.spent, context.changes.load_steps, findings.one_ended
-        )
+        lasting = findings.horizon > 0 and not findings.spent
+        sequel = Sequel(lasting, context.changes.load_steps, findings.one_ended, ending)
         report = reportable(conclusion, stage, sequel, strict=self.conclusive or early)
         over = finished(
             conclusion, stage, sequel, alarm=bool(conclusion.links) if report else self.conclusive

@@ -6,7 +6,7 @@ import pytest
 
 from monitor import DetectorSettings, Dynamics, Network
 from monitor.diagnosis.context import Context
-from monitor.diagnosis.decision import Weighed
+from monitor.diagnosis.decision import Conclusion, Sequel, Stage, Weighed, reportable
 from monitor.diagnosis.evidence.sizes import Prediction
 from monitor.diagnosis.evidence.source import Findings
 from monitor.diagnosis.hypotheses import Change, Hypothesis
@@ -90,6 +90,18 @@ def test_a_sure_answer_withdraws_an_alarm_once_the_transient_is_over(age, alarms
 def test_an_alarm_that_two_ends_no_longer_bear_out_is_withdrawn_sooner(one_ended, failure, alarms):
     looks = (100, 0.9, 0.1, 0), (500, failure, 1 - failure, 0)
     assert alarms_after(*looks, horizon=2000, one_ended=one_ended) == [1, alarms]
+
+
+@pytest.mark.parametrize(("failure", "alarms"), [(0.2, 0), (0.45, 1)])
+def test_a_one_way_alarm_that_is_unlikely_at_its_last_look_does_not_stand_for_good(failure, alarms):
+    looks = (100, 0.9, 0.1, 0), *((age, failure, 1 - failure, 0) for age in (500, 1000, 1500, 2001))
+    assert alarms_after(*looks, horizon=2000, one_ended=True) == [1, 1, 1, 1, alarms]
+
+
+@pytest.mark.parametrize(("finding", "reported"), [("failure", True), ("repair", False)])
+def test_counting_load_steps_lowers_the_bar_for_an_alarm_and_not_for_closing_one(finding, reported):
+    sequel = Sequel(lasting=True, load_steps=30, one_ended=True)
+    assert reportable(Conclusion(finding, 0.7, links=((0, 0.7),)), Stage.CONFIRMED, sequel) == reported
 
 
 @pytest.mark.parametrize(("load_steps", "alarms"), [(0, [1, 1]), (3, [1, 0])])
