@@ -58,14 +58,14 @@ def overlaps_of(context: Context, weighing: Weighing, others: Sequence[Weighing]
         weighing.number, start - margin, end + margin, margin * vague
     )
     # Weights that were learned in closed loop echo a load step next door too.
+    network = context.network
     heads = {
         head
         for one in together
         if one.number not in later
         for head, effect in one.effects.items()
-        if effect.shares or (one in clearer and not one.findings.one_ended)
+        if effect.shares or (one in clearer and not network.directed)
     }
-    network = context.network
     return Overlaps(
         later,
         {arc.link for head in around(network, heads, 1) for arc in network.arcs_in[head]},

@@ -15,7 +15,7 @@ CHAIN = [("a", "b"), ("b", "c"), ("c", "d"), ("d", "e")]
 
 def load_step(number, node, time, evidence, directed):
     effects = {node: Effect(time, time)}
-    findings = Findings(evidence, time, time, time, effects=effects, one_ended=directed)
+    findings = Findings(evidence, time, time, time, effects=effects)
     return SimpleNamespace(
         number=number,
         trigger=Trigger(node, time, 1),
