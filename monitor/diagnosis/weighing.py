@@ -74,7 +74,7 @@ class Weighing:
         findings = self.source.weigh(trigger, self.findings, {self.number, *without}, claimed)
         self.looks += 1
         if findings.link_probability > 0.5 and self.may_be_link:
-            findings = findings.against(sum(one._link_odds() for one in rivals))
+            findings = self._shared(findings, rivals)
         if findings.weighed and findings.start > trigger.time:
             span = min(trigger.span, max(findings.end - findings.start, table.width))
             self.trigger = trigger = Trigger(trigger.node, findings.time, span)
@@ -179,12 +179,15 @@ class Weighing:
         loads = bool(self.effects) and all(one.of_load for one in self.effects.values())
         return self.due is not None and loads and self.findings.one_ended and not self.conclusive
 
-    def _link_odds(self) -> float:
-        """Of a link's change, by the rows up to now. One that is likely is looked at without delay."""
-        findings = self.source.weigh(self.trigger, self.findings, {self.number}, ())
-        if (probability := findings.link_probability) > 0.5:
-            self.due = self._table.end
-        return probability / max(1 - probability, 1e-12)
+    def _shared(self, findings: Findings, rivals: Collection[Weighing]) -> Findings:
+        """Weigh the rivals anew, and allow for their odds. One that is likely is looked at without delay."""
+        odds = 0.0
+        for one in rivals:
+            probability = one.source.weigh(one.trigger, one.findings, {one.number}, ()).link_probability
+            odds += probability / max(1 - probability, 1e-12)
+            if probability > 0.5:
+                one.due = self._table.end
+        return findings.against(odds)
 
     def end(self) -> None:
         self.due = None

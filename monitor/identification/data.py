@@ -133,10 +133,11 @@ class Data:
         now = residuals[known[-_LEVEL_ROWS:]].mean() + self.stepped[known[-1]]
         return float(now - np.mean(residuals[known] + self.stepped[known]))
 
-    def slopes(self, row: int) -> Floats:
-        """How each term moves with the node's own level, in a row."""
+    def slopes(self, row: int | None = None) -> Floats:
+        """How each term moves with the node's own level, in a row or else at the usual signals."""
         links, slopes = self.links, np.zeros(self.terms.shape[1])
-        slopes[:links] = self.terms[row, links : 2 * links] * -float(self.structure.diffusive)
+        carried = 1 / self.slackening[:links] if row is None else self.terms[row, links : 2 * links]
+        slopes[:links] = carried * -float(self.structure.diffusive)
         slopes[2 * links : 2 * links + 2] = 1.0, 1 / self.slackening[links]
         return slopes
 

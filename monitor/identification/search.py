@@ -157,9 +157,7 @@ def _memories(fit: Fit) -> Iterator[Fit]:
 
 def _pace(fit: Fit) -> float:
     """The share of an offset of its level that the node's links and leak take back in a row."""
-    links, slack = fit.data.links, fit.data.slackening
-    pull = fit.data.structure.diffusive * np.sum(fit.mean[:links] / slack[:links])
-    return float(pull - fit.mean[2 * links] - fit.mean[2 * links + 1] / slack[links])
+    return -float(fit.mean @ fit.data.slopes())
 
 
 def merit(fit: Fit) -> float:

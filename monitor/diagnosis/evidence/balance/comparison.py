@@ -14,13 +14,13 @@ from monitor.diagnosis.context import Context
 from monitor.diagnosis.decision import Weighed
 from monitor.diagnosis.evidence.balance.drops import agreement
 from monitor.diagnosis.evidence.balance.ends import Ends
+from monitor.diagnosis.evidence.balance.ramps import ABRUPT_ROWS
 from monitor.diagnosis.evidence.balance.views import View
 from monitor.diagnosis.evidence.sizes import Prediction
 from monitor.diagnosis.hypotheses import Change, Hypothesis
 from monitor.identification.learned import VALVE_ROWS
 from monitor.identification.load_steps import step_prior
 
-_ABRUPT_ROWS = 3
 _PARTS = np.array([1.0, 0.8, 0.6, 0.4, 0.2])
 _PART_ODDS = {False: np.log([0.9, 0.025, 0.025, 0.025, 0.025]), True: np.log(np.full(5, 0.2))}
 """How much of its change a link has made, by whether the change is gradual or unfinished."""
@@ -134,7 +134,7 @@ class Comparison:
     def _misread(self, node: int) -> Iterator[_Scored]:
         """A reading that steps also shifts the balance of each node that it feeds."""
         ends, ramp = self._ends, self._ends.ramp
-        if np.count_nonzero(ends.usable[int(ramp.start) : int(ramp.end)]) > _ABRUPT_ROWS or not (
+        if np.count_nonzero(ends.usable[int(ramp.start) : int(ramp.end)]) > ABRUPT_ROWS or not (
             end := ends.at(node)
         ):
             return

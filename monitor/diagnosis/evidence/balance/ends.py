@@ -8,16 +8,17 @@ from itertools import product
 import numpy as np
 
 from monitor.diagnosis import priors
-from monitor.diagnosis.evidence.balance.ramps import Ramp
+from monitor.diagnosis.evidence.balance.ramps import ABRUPT_ROWS, Ramp
 from monitor.diagnosis.evidence.balance.views import NodeBalance, views_of
 from monitor.identification.balance import Fit
 from monitor.identification.plant import LearnedPlant
 from monitor.identification.weight_prior import leaking
 
 _DRIFT_ROWS = 8
-"""A later move of the load that takes longer may be no event of its own, but this change's sequel."""
-SUDDEN_ROWS = 3
-"""The same on one-way links, whose tails may move fast while the node stays as it is."""
+"""A later move of the load that takes longer may be no event of its own, but this change's sequel.
+
+On one-way links so may any that is not abrupt, as their tails may move fast while the node stays as it is.
+"""
 _SAME_CAUSE_ROWS = 64
 """Changes so close together may be one valve that shuts and opens, or one change and its transient."""
 
@@ -75,7 +76,7 @@ class Ends:
         assert balance.learned is not None
         views = []
         table = plant.table
-        lengths = [_DRIFT_ROWS] if balance.structure.two_way else [_DRIFT_ROWS, SUDDEN_ROWS]
+        lengths = [_DRIFT_ROWS] if balance.structure.two_way else [_DRIFT_ROWS, ABRUPT_ROWS]
         sequels = [
             tuple(plant.changes.sequels(node, table.time(self.ramp.end), rows * table.width, self._without))
             for rows in lengths

@@ -13,6 +13,8 @@ from monitor.diagnosis.evidence.balance.search import Search
 from monitor.identification.changes import progress
 from monitor.identification.learned import VALVE_ROWS
 
+ABRUPT_ROWS = 3
+"""Rows blur a change that takes no time over up to so many."""
 _KNOTS = 10
 _ONSETS, _ONSET_ROWS = 2, 4
 """So many steps join the grid, and each stands for the rows within so many of it."""

@@ -9,9 +9,9 @@ from scipy.special import log_expit
 
 from monitor.diagnosis.context import Context
 from monitor.diagnosis.evidence.balance.comparison import Comparison
-from monitor.diagnosis.evidence.balance.ends import SUDDEN_ROWS, Ends
+from monitor.diagnosis.evidence.balance.ends import Ends
 from monitor.diagnosis.evidence.balance.findings import findings_of
-from monitor.diagnosis.evidence.balance.ramps import Ramp, locate
+from monitor.diagnosis.evidence.balance.ramps import ABRUPT_ROWS, Ramp, locate
 from monitor.diagnosis.evidence.balance.regression import Regression
 from monitor.diagnosis.evidence.balance.search import SEARCH_ROWS, Search, search_of
 from monitor.diagnosis.evidence.balance.views import flow_scale
@@ -75,7 +75,7 @@ class BalanceSource:
         ramp, score = _located(learned, fit, search)
         if ramp.evidence < threshold and earlier.age and earlier.one_ended:
             # What has since been allowed for as moves of the load may be the evidence that this one lacked.
-            sequels = plant.changes.sequels(node, earlier.end, SUDDEN_ROWS * table.width, without)
+            sequels = plant.changes.sequels(node, earlier.end, ABRUPT_ROWS * table.width, without)
             if sequels:
                 bare = plant.fit(node, {*without, *sequels}, learned.law, rows)
                 whole, bare_score = _located(learned, bare, search)

@@ -75,7 +75,7 @@ def views_of(balance: Balance, law: Law, fit: Fit, ramp: Ramp, restless: float) 
     best = np.argmax(pulls**2 / precisions)
     size = abs(pulls[best]) / precisions[best] * np.abs(flows[:, best - 2 - links]).max()
     slopes = fit.data.slopes(first)
-    pace = (not balance.structure.two_way) * _PACE_DOUBT * np.sqrt(slopes @ plain.covariance @ slopes)
+    pace = 0.0 if balance.structure.two_way else _PACE_DOUBT * np.sqrt(slopes @ plain.covariance @ slopes)
     scale, counts = flow_scale(law, fit), [part.shape[1] for part in allowances]
 
     def view(timing: float, off: float, drift: float, weights: float = 0.0) -> View:
