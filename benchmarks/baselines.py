@@ -53,7 +53,7 @@ class KalmanBank:
 
         self._rows, self._period = network.positions(sensors), times[1] - times[0]
         self._healthy, self._intact = states(), matrix(None)
-        self._failed = [states(Change.fail(0.0, tail, head)) for tail, head, _ in network.links]
+        self._failed = [states(Change.fail(0.0, tail, head)) for tail, head, *_ in network.links]
         self._matrices = [matrix(link) for link in range(len(network.links))]
         self._observer = cache(self._observe)
 

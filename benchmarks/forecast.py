@@ -87,7 +87,7 @@ class Trial:
         return np.array([recorded.detectable, stated, [*map(self._found, range(len(times)), times)]])
 
     def _found(self, link: int, time: float) -> bool:
-        tail, head, _ = self.network.links[link]
+        tail, head, *_ = self.network.links[link]
         samples, engine = self.read([Change.fail(time, tail, head)], time + self.after), self._fresh()
         engine.resume(self._engine.model())
         for batch in np.array_split(np.flatnonzero(samples.time_ns >= self.healthy * NS), 20):

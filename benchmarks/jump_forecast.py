@@ -78,7 +78,7 @@ class Rig:
         The loss comes when the link carries most, or a `complete` one when it carries just that.
         None if the link never carries so much.
         """
-        tail, head, _ = self.network.links[link]
+        tail, head, *_ = self.network.links[link]
         times = HEALTHY + np.linspace(0, 20, 1999)
         ends = Plant(self.network, self.dynamics, seed=seed, start=0).outputs(times, [tail, head])
         carried = np.abs(ends[:, 0, 0] - ends[:, 1, 0])

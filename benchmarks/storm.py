@@ -32,7 +32,7 @@ def _values() -> tuple[Floats, tuple[str, str]]:
     ]
     sound = steady.tile(WARM_ROWS + ROWS, steps)
     link = max(_FAILING, key=lambda link: abs(sound.flows[WARM_ROWS, link]))
-    tail, head, _ = sound.network.links[link]
+    tail, head, *_ = sound.network.links[link]
     values = np.tile(sound.values, SENSORS // steady.TILE)
     values[:, : steady.TILE] = steady.tile(WARM_ROWS + ROWS, [*steps, Change.fail(onset, tail, head)]).values
     return steady.readings(values, SENSORS, 1), (tail, head)

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import math
 import re
 import tomllib
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
@@ -14,9 +12,10 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import msgspec
 
-from monitor.errors import InputError
+from monitor.errors import InputError, naming
+from monitor.instruments import ScaleSection, SensorsSection, angles_of, channels_of, scales_of
 from monitor.network.dynamics import Dynamics
-from monitor.network.graph import Coupling, Network, node_name
+from monitor.network.graph import Coupling, LinkReference, Network, node_name
 from monitor.samples import Channels
 from monitor.service.settings import HttpSettings, LabelSettings, StateSettings, SwitchSettings
 from monitor.settings import DetectorSettings, Section
@@ -37,7 +36,6 @@ _KINDS = {
     "bool": "true or false",
 }
 """msgspec's names for kinds of value, in plain words."""
-_TURNS = {"degrees": 360.0, "radians": math.tau}
 _TOML_MENDS = {
     "twice": "keep one such heading, with the keys of both",
     "overwrite": "give that key once",
@@ -53,6 +51,8 @@ class _NetworkSection(Section, frozen=True):
     orientation: str | None = None
     encoding: str | None = None
     switched: tuple[Any, ...] = ()
+    sealed: tuple[Any, ...] = ()
+    boundaries: tuple[Any, ...] = ()
 
     def __post_init__(self) -> None:
         check_encoding(self.encoding)
@@ -69,16 +69,11 @@ class _DynamicsSection(Section, frozen=True):
     Gamma: Any = None
 
 
-class _SensorsSection(Section, frozen=True):
-    nodes: tuple[Any, ...] = ()
-    inputs: tuple[Any, ...] = ()
-    angles: Any = None
-
-
 _TABLES: dict[str, type[Section]] = {
     "network": _NetworkSection,
     "dynamics": _DynamicsSection,
-    "sensors": _SensorsSection,
+    "sensors": SensorsSection,
+    "channels": ScaleSection,
     "detector": DetectorSettings,
     "mqtt": MqttSettings,
     "sources": SourceSettings,
@@ -109,8 +104,13 @@ class Config:
     switches: tuple[SwitchSettings, ...]
     angles: Mapping[str, float]
     """The sensors whose readings wrap, each with a whole turn in its unit."""
-    switched: tuple[tuple[str, str], ...]
-    """The links that are switched in normal operation."""
+    switched: tuple[LinkReference, ...]
+    """The links that are switched in normal operation: by name, or by their ends where they have none."""
+    scales: Mapping[str, tuple[float, float]]
+    """By channel, its scale and its offset: the value used is offset + scale × reading."""
+    pressures: bool
+    """The sensors give pressures and tank levels in the units of the EPANET file, and not heads."""
+    network_file: Path | None
 
     def engine(self, watched: Sequence[str] | None = None) -> Engine:
         """A fresh engine for this network, listening at all nodes or at the `watched` ones."""
@@ -120,7 +120,10 @@ class Config:
             self.network,
             self.dynamics,
             self.channels.sensors,
-            self.channels.inputs,
+            self.channels.input_names,
+            flows=self.channels.flows,
+            commands=self.channels.commands,
+            scales=self.scales,
             settings=self.detector,
             watched=watched,
             angles=self.angles,
@@ -132,18 +135,13 @@ def load_config(path: str | Path, *, need_sensors: bool = True) -> Config:
     """Read a configuration file, or raise an `InputError` that names the key and the mend."""
     path = Path(path)
     text = read_text(path)
-    with _naming(f"{path}: "):
+    with naming(f"{path}: "):
         return _assemble(path, _parse(text), need_sensors)
 
 
 def link_ends(network: Network, tail: str, head: str) -> tuple[str, str]:
     """A link's ends in the configured order, or an `InputError`."""
-    if (link := network.find(tail, head)) is not None:
-        return network.links[link][:2]
-    network.positions({tail: None, head: None})
-    other_way = network.find(head, tail) is not None
-    fix = "it runs the other way" if other_way else "`linkmon check` lists the links"
-    raise InputError(f"there is no link from {tail!r} to {head!r}; {fix}")
+    return network.links[network.position((tail, head))][:2]
 
 
 def _parse(text: str) -> dict[str, Any]:
@@ -161,25 +159,32 @@ def _parse(text: str) -> dict[str, Any]:
     return tables
 
 
-def _names(tables: dict[str, Any]) -> Iterator[tuple[list[Any], int]]:
-    """Each place that holds a node's name, as a list and a position in it."""
+def _names(tables: dict[str, Any]) -> Iterator[tuple[Any, Any]]:
+    """Each place that holds the name of a node, a link or a channel, as a list or table and a key in it."""
 
-    def listed(table: str, key: str) -> list[Any]:
-        value = tables[table].get(key) if isinstance(tables.get(table), dict) else None
-        return value if isinstance(value, list) else []
+    def under(table: str, key: str) -> Any:
+        return tables[table].get(key) if isinstance(tables.get(table), dict) else None
 
-    switches = tables["switches"] if isinstance(tables.get("switches"), list) else []
-    switched = [switch.get("link") for switch in switches if isinstance(switch, dict)]
-    for link in (
-        *listed("network", "links"),
-        *listed("network", "switched"),
-        *listed("labels", "links"),
-        *switched,
-    ):
-        if isinstance(link, list):
-            yield from ((link, end) for end in range(min(len(link), 2)))
-    for nodes in (listed("sensors", "nodes"), listed("sensors", "inputs")):
-        yield from ((nodes, position) for position in range(len(nodes)))
+    def keys(holder: object) -> Sequence[Any]:
+        if isinstance(holder, list):
+            return range(len(holder))
+        return list(holder) if isinstance(holder, dict) else ()
+
+    def leaves(holder: Any) -> Iterator[tuple[Any, Any]]:
+        for key in keys(holder):
+            yield from leaves(holder[key]) if isinstance(holder[key], list | dict) else [(holder, key)]
+
+    links = under("network", "links")
+    for link in links if isinstance(links, list) else ():
+        yield from ((link, key) for key in keys(link) if key in (0, 1, "name", "tail", "head"))
+    for key in ("switched", "sealed", "boundaries"):
+        yield from leaves(under("network", key))
+    for key in ("nodes", "inputs", "flows", "commands"):
+        yield from leaves(under("sensors", key))
+    yield from ((row, key) for row, key in leaves(under("labels", "links")) if key != len(row) - 1)
+    for switch in tables["switches"] if isinstance(tables.get("switches"), list) else ():
+        if isinstance(switch, dict) and "link" in switch:
+            yield from leaves(switch["link"]) if isinstance(switch["link"], list) else [(switch, "link")]
 
 
 def _assemble(path: Path, tables: dict[str, Any], need_sensors: bool) -> Config:
@@ -199,9 +204,10 @@ def _assemble(path: Path, tables: dict[str, Any], need_sensors: bool) -> Config:
         return tuple(_section(f"{name}[{n}]", row, kind, folder) for n, row in enumerate(rows))
 
     graph = section("network", _NetworkSection)
-    network = _network(graph, folder)
+    network = _with_nodes(_network(graph, folder), graph)
+    network_file = folder / graph.links if isinstance(graph.links, str) else None
     model = section("dynamics", _DynamicsSection)
-    with _naming("dynamics."):
+    with naming("dynamics."):
         dynamics = _dynamics(model)
     detector = section("detector", DetectorSettings)
     if detector.max_order is not None and detector.max_order < dynamics.relative_degree:
@@ -209,8 +215,13 @@ def _assemble(path: Path, tables: dict[str, Any], need_sensors: bool) -> Config:
             f"detector.max_order: {detector.max_order} is below the relative degree, so no failure"
             f" could be seen; use {dynamics.relative_degree} or more, or leave it out"
         )
-    sensors = section("sensors", _SensorsSection)
-    channels = _channels(sensors, network, dynamics.outputs, need_sensors)
+    sensors = section("sensors", SensorsSection)
+    channels = channels_of(sensors, network, dynamics.outputs, need_sensors)
+    if sensors.pressures and (network_file is None or network_file.suffix.lower() != ".inp"):
+        raise InputError(
+            "sensors.pressures: needs the elevations of an EPANET file; give its path, ending in .inp, as"
+            " network.links, or turn each pressure into a head under [channels]"
+        )
     labels, switches = section("labels", LabelSettings), sections("switches", SwitchSettings, [])
     _check_labels(labels, network, channels)
     _check_switches(switches, network)
@@ -227,8 +238,11 @@ def _assemble(path: Path, tables: dict[str, Any], need_sensors: bool) -> Config:
         state=section("state", StateSettings),
         labels=labels,
         switches=switches,
-        angles=_angles(sensors.angles, network, channels),
+        angles=angles_of(sensors.angles, network, channels),
         switched=_switched(graph.switched, network),
+        scales=scales_of(_scale_sections(tables.get("channels", {}), folder), network, channels),
+        pressures=sensors.pressures,
+        network_file=network_file,
     )
 
 
@@ -285,7 +299,7 @@ def _refuse_unknown(table: dict[str, Any], known: Sequence[str], prefix: str) ->
 def _network(section: _NetworkSection, folder: Path) -> Network:
     if section.orientation is not None and not isinstance(section.links, str):
         raise InputError("network.orientation: applies only to a file with an adjacency matrix; leave it out")
-    with _naming("network.links: "):
+    with naming("network.links: "):
         if not isinstance(section.links, str):
             return Network(section.links, directed=section.directed is not False, coupling=section.coupling)
         if re.search(r"[\0-\x1f]", section.links):
@@ -320,53 +334,40 @@ def _dynamics(section: _DynamicsSection) -> Dynamics:
     return dynamics
 
 
-def _channels(section: _SensorsSection, network: Network, outputs: int, needed: bool) -> Channels:
+def _with_nodes(network: Network, section: _NetworkSection) -> Network:
     names = {}
-    for key in ("nodes", "inputs"):
-        with _naming(f"sensors.{key}: "):
+    for key in ("sealed", "boundaries"):
+        with naming(f"network.{key}: "):
             names[key] = [node_name(node) for node in getattr(section, key)]
             network.positions(names[key])
-    if needed and not names["nodes"]:
-        raise InputError("sensors.nodes: lists no node; name the sensed ones (`linkmon place` chooses some)")
-    channels = Channels(names["nodes"], outputs, names["inputs"])
-    for channel, name in enumerate(channels.names):
-        if channels.index[name] != channel:
-            raise InputError(f"sensors: two channels are named {name!r}; rename the node of that name")
-    return channels
+    with naming("network.sealed: "):
+        return network.with_nodes(**names) if any(names.values()) else network
 
 
-def _angles(units: object, network: Network, channels: Channels) -> dict[str, float]:
-    """`units` is one unit for all sensors, or a table of them by node."""
-    if units is None:
-        return {}
-    by_node: dict[str, Any] = units if isinstance(units, dict) else dict.fromkeys(channels.sensors, units)
-    with _naming("sensors.angles: "):
-        for unit in by_node.values() if isinstance(units, dict) else [units]:
-            if not isinstance(unit, str) or unit not in _TURNS:
-                raise InputError(
-                    'write "degrees" or "radians" for all sensors, or a table such as { bus1 = "degrees" }'
-                )
-        network.positions(by_node)
-        # `place` needs no sensors, and then there are none to compare with.
-        if channels.sensors and (unsensed := [node for node in by_node if node not in channels.of_sensor]):
-            raise InputError(f"node {unsensed[0]!r} has no sensor; add it to sensors.nodes, or leave it out")
-    return {node: _TURNS[unit] for node, unit in by_node.items()}
+def _scale_sections(table: object, folder: Path) -> dict[str, ScaleSection]:
+    example = "{ scale = 0.04, offset = 6.0 }"
+    if not isinstance(table, dict):
+        raise InputError(f"channels: must be a table under [channels], with lines like tank = {example}")
+    for name, keys in table.items():
+        if not isinstance(keys, dict):
+            raise InputError(f"channels.{name}: write a channel's name and a table, like tank = {example}")
+        if dotted := [f"{name}.{key}" for key, value in keys.items() if isinstance(value, dict)]:
+            raise InputError(f'channels.{dotted[0]}: put a name that has a dot in quotes: "{dotted[0]}"')
+    return {name: _section(f"channels.{name}", keys, ScaleSection, folder) for name, keys in table.items()}
 
 
-def _switched(links: Sequence[object], network: Network) -> tuple[tuple[str, str], ...]:
-    found = []
-    with _naming("network.switched: "):
+def _switched(links: Sequence[object], network: Network) -> tuple[LinkReference, ...]:
+    with naming("network.switched: "):
         for link in links:
-            if not isinstance(link, list) or len(link) != 2:
+            if not isinstance(link, list) and str(link) in network.index and network.named(str(link)) is None:
                 raise InputError(f"{link!r} is not a link; write a list of them, as in [[tail, head]]")
-            found.append(link_ends(network, node_name(link[0]), node_name(link[1])))
-    return tuple(found)
+        return tuple(network.reference(network.position(link)) for link in links)
 
 
 def _check_labels(labels: LabelSettings, network: Network, channels: Channels) -> None:
-    with _naming("labels.nodes: "):
+    with naming("labels.nodes: "):
         network.positions(labels.nodes)
-    with _naming("labels.links: "):
+    with naming("labels.links: "):
         for tail, head, _ in labels.links:
             link_ends(network, str(tail), str(head))
     # `place` needs no sensors, and then there are no channels to compare with.
@@ -380,14 +381,6 @@ def _check_labels(labels: LabelSettings, network: Network, channels: Channels) -
 def _check_switches(switches: Sequence[SwitchSettings], network: Network) -> None:
     first: dict[tuple[str, str], int] = {}
     for number, switch in enumerate(switches):
-        with _naming(f"switches[{number}].link: "):
+        with naming(f"switches[{number}].link: "):
             if (other := first.setdefault(link_ends(network, *switch.ends), number)) != number:
                 raise InputError(f"switches[{other}] has the same link; give a link one switch")
-
-
-@contextmanager
-def _naming(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}{error}") from None

@@ -18,7 +18,7 @@ from monitor.diagnosis.link_states import LinkStates
 from monitor.diagnosis.pending import Pending
 from monitor.diagnosis.sources import sources_for
 from monitor.diagnosis.table_watch import TableWatch
-from monitor.errors import InputError
+from monitor.errors import InputError, naming
 from monitor.health import Health, Watch
 from monitor.identification.plant import LearnedPlant, balances_of
 from monitor.identification.recorder import Recorder
@@ -28,7 +28,7 @@ from monitor.model.model import Model
 from monitor.model.recorded_source import EffectLog, RecordedSource
 from monitor.model.transfer import Parts, install, model_of
 from monitor.network.dynamics import Dynamics
-from monitor.network.graph import Network, node_name
+from monitor.network.graph import LinkReference, Network, node_name
 from monitor.network.reach import covering_order
 from monitor.readiness import Readiness
 from monitor.samples import Channels, Samples
@@ -48,7 +48,10 @@ class Engine:
 
     Args:
         sensors: The nodes whose outputs are measured.
-        inputs: The nodes whose outside input is measured too.
+        inputs: The nodes whose outside input is measured too, or the names of each node's inputs.
+        flows: By a link's name, the channel of its flow meter.
+        commands: By a link's name, the channel of its command.
+        scales: By channel, a scale and an offset: the value used is offset + scale × reading.
         watched: Listen at these nodes only, as one shard of a large network does.
         angles: The sensors whose readings wrap, each with a whole turn in its unit.
         switched: Links that are switched in normal operation. Their changes open no alarm.
@@ -63,31 +66,52 @@ class Engine:
         network: Network,
         dynamics: Dynamics,
         sensors: Sequence[str | int],
-        inputs: Sequence[str | int] = (),
+        inputs: Sequence[str | int] | Mapping[str, Sequence[str]] = (),
         *,
+        flows: Mapping[str, str] | None = None,
+        commands: Mapping[str, str] | None = None,
+        scales: Mapping[str, tuple[float, float]] | None = None,
         settings: DetectorSettings | None = None,
         watched: Iterable[str] | None = None,
         angles: Mapping[str, float] | None = None,
-        switched: Iterable[tuple[str, str]] = (),
+        switched: Iterable[LinkReference] = (),
     ) -> None:
         settings = settings or DetectorSettings()
         sensed, measured = ([node_name(node) for node in nodes] for nodes in (sensors, inputs))
         if not network.positions(sensed):
             raise InputError("there are no sensors; name at least one node")
         network.positions(measured)
-        self.channels = Channels(sensed, dynamics.outputs, measured)
+        named = dict(zip(measured, inputs.values(), strict=True)) if isinstance(inputs, Mapping) else None
+        self.channels = Channels(sensed, dynamics.outputs, named or measured, flows, commands)
+        for link in (*self.channels.flows, *self.channels.commands):
+            network.position(link)
+        self._scales = np.tile([[1.0], [0.0]], len(self.channels)) if scales else None
+        for name, scale in (scales or {}).items():
+            if self._scales is None or name not in self.channels.index:
+                raise InputError(f"scales: there is no channel {name!r}")
+            self._scales[:, self.channels.index[name]] = scale
         self.max_order = settings.max_order or covering_order(
             network, sensed, max(dynamics.relative_degree, 1)
         )
         if self.max_order < dynamics.relative_degree:
             raise InputError(f"max_order: {self.max_order} is below the relative degree; raise it")
 
-        kept = set(network.nodes if watched is None else watched)
-        own = Channels([n for n in sensed if n in kept], dynamics.outputs, [n for n in measured if n in kept])
+        kept = {*network.nodes, *self.channels.nodes} if watched is None else set(watched)
+        own = Channels(
+            [node for node in sensed if node in kept],
+            dynamics.outputs,
+            {node: names for node, names in self.channels.input_names.items() if node in kept},
+            *(
+                {link: self.channels.names[n] for link, n in role.items() if self.channels.nodes[n] in kept}
+                for role in (self.channels.of_flow, self.channels.of_command)
+            ),
+        )
         self._slots = np.array([own.index.get(name, -1) for name in self.channels.names])
-        self._whole = len(own) == len(self.channels)
+        self._whole = own.names == self.channels.names
         self._angles = dict(angles or {})
-        self._assemble(network, dynamics, own, settings, [_position(network, *ends) for ends in switched])
+        with naming("switched: "):
+            positions = [network.position(link) for link in switched]
+        self._assemble(network, dynamics, own, settings, positions)
 
     def _assemble(
         self,
@@ -98,7 +122,7 @@ class Engine:
         switched: Iterable[int],
     ) -> None:
         """Make the parts, which have learned nothing yet."""
-        is_input = np.arange(len(own)) >= len(own) - len(own.inputs)
+        is_input = np.arange(len(own)) >= own.others.start
         self._bank = Bank(is_input, self.max_order, settings, len(self.channels))
         self._links = LinkStates(network, switched)
         self._context = Context(
@@ -132,6 +156,8 @@ class Engine:
         channel, time_ns, value = _checked(samples, len(self.channels))
         if not len(channel):
             prepare()
+        if self._scales is not None:
+            value = self._scales[1, channel] + self._scales[0, channel] * value
         if not self._whole:
             channel = self._slots[channel]
             own = channel >= 0
@@ -267,7 +293,7 @@ class Engine:
         return self._watch.health(silent)
 
     def excerpt(self, event: Event) -> Samples:
-        """The samples that led up to an event, at the nodes that it names, while they are still held."""
+        """The readings that led up to an event, at the nodes that it names, while they are still held."""
         own = self._context.channels
         ends = (end for candidate in event.candidates for end in (candidate.head, candidate.tail))
         nodes = list(dict.fromkeys([*filter(None, [event.node]), *event.orders, *ends]))[:_EXCERPT_NODES]
@@ -278,14 +304,10 @@ class Engine:
         channel = np.repeat(numbers, [len(trace.times) for trace in traces])
         times = np.concatenate([np.empty(0, np.int64), *(trace.times for trace in traces)])
         values = np.concatenate([np.empty(0), *(trace.values for trace in traces)])
+        if self._scales is not None:
+            values = (values - self._scales[1, channel]) / self._scales[0, channel]
         order = np.lexsort((channel, times))
         return Samples(channel[order], times[order], values[order])
-
-
-def _position(network: Network, tail: str, head: str) -> int:
-    if (link := network.find(node_name(tail), node_name(head))) is None:
-        raise InputError(f"switched: there is no link from {tail!r} to {head!r}")
-    return link
 
 
 def _checked(samples: Samples, channels: int) -> Samples:

@@ -4,6 +4,7 @@ import pytest
 
 from monitor.config import load_config
 from monitor.errors import InputError
+from monitor.network.graph import Link
 from tests.support import refusal, write_config
 
 ONE = [[1.0]]
@@ -131,7 +132,7 @@ def test_a_name_with_a_point_keeps_its_digits(tmp_path):
     path = write_config(tmp_path, network={"links": [[1.1, 7.7, 0.5]]}, sensors={"nodes": [7.7]})
     path.write_text(path.read_text().replace("7.7", "1.10"))
     config = load_config(path)
-    assert config.network.links == (("1.1", "1.10", 0.5),) and config.channels.sensors == ("1.10",)
+    assert config.network.links == (Link("1.1", "1.10", 0.5),) and config.channels.sensors == ("1.10",)
 
 
 def test_a_network_file_in_another_code_page(tmp_path):

@@ -19,7 +19,8 @@ ALLOWED = {
     "health": CORE | {"readiness"},
     "model": CORE,
     "engine": CORE | {"health", "model", "readiness"},
-    "config": {"network", "engine", "telemetry", "service"},
+    "instruments": {"network"},
+    "config": {"network", "instruments", "engine", "telemetry", "service"},
     "service": {"network", "diagnosis", "engine", "health", "model", "telemetry", "plotting", "config"},
     "simulation": {"network", "diagnosis", "telemetry", "config"},
 }

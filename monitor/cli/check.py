@@ -132,7 +132,7 @@ def _print_json(config: Config, found: Survey, more: dict[str, object]) -> None:
     fields: dict[str, object] = {
         "max_order": found.max_order,
         "sensors": found.sensors,
-        "links": [link._asdict() for link in network.links],
+        "links": [dict(zip(("tail", "head", "weight"), link, strict=False)) for link in network.links],
         "undetectable": spots.links_json(network, found.undetectable),
         "ambiguous": spots.groups_json(network, found.ambiguous),
         "unlearned": spots.links_json(network, found.unlearned),

@@ -27,6 +27,7 @@ class Candidate(msgspec.Struct, frozen=True, omit_defaults=True):
     probability: float
     carried: float | None = None
     """The signal on the link at the event, where it is sensed and nodes have one output."""
+    name: str | None = None
 
 
 class Evidence(msgspec.Struct, frozen=True):

@@ -38,7 +38,7 @@ class LinkStates:
         """The open alarms that name each link."""
 
     def link(self, candidate: Candidate) -> int | None:
-        return self._network.find(candidate.tail, candidate.head)
+        return self._network.find(candidate.tail, candidate.head, candidate.name)
 
     def new_id(self) -> int:
         self.next_id += 1

@@ -51,7 +51,12 @@ def event_of(
     }
     failed = conclusion.finding == "failure"
     candidates = (
-        Candidate(*network.links[link][:2], round(probability, 4), carried.get(link) if failed else None)
+        Candidate(
+            *network.links[link][:2],
+            round(probability, 4),
+            carried.get(link) if failed else None,
+            network.links[link].name,
+        )
         for link, probability in conclusion.links
     )
     return Event(

@@ -26,7 +26,9 @@ def fitted(model: Model, network: Network, dynamics: Dynamics, channels: Channel
     old, past, rows = model.network, model.past, model.rows
     sources = np.array([model.channels.index.get(name, -1) for name in channels.names], np.int64)
     nodes = {old.index[name]: node for name, node in network.index.items() if name in old.index}
-    links = {n: new for n, link in enumerate(old.links) if (new := network.find(*link[:2])) is not None}
+    links = {
+        n: new for n, link in enumerate(old.links) if (new := network.find(*link[:2], link.name)) is not None
+    }
     alike = _kind(old, model.dynamics) == _kind(network, dynamics)
     feeds = {node: (_feeds(old, before), _feeds(network, node)) for before, node in nodes.items()}
     rewired = {node for node, (then, now) in feeds.items() if dict(then).keys() != dict(now).keys()}
@@ -66,7 +68,7 @@ def fitted(model: Model, network: Network, dynamics: Dynamics, channels: Channel
             [
                 one
                 for one in past.alarms
-                if all(network.find(c.tail, c.head) is not None for c in one.candidates)
+                if all(network.find(c.tail, c.head, c.name) is not None for c in one.candidates)
             ],
             past.numbers,
             effects,

@@ -37,12 +37,21 @@ def write_model(model: Model, path: str | Path) -> None:
     network, channels, path = model.network, model.channels, Path(path)
     described = {
         "network": {
-            "links": [list(link) for link in network.links],
+            "links": [link._asdict() for link in network.links],
+            "weighted": network.weighted,
+            "sealed": [network.nodes[node] for node in sorted(network.sealed)],
+            "boundaries": [network.nodes[node] for node in sorted(network.boundaries)],
             "nodes": network.nodes,
             "directed": network.directed,
             "coupling": network.coupling,
         },
-        "channels": {"sensors": channels.sensors, "outputs": channels.outputs, "inputs": channels.inputs},
+        "channels": {
+            "sensors": channels.sensors,
+            "outputs": channels.outputs,
+            "inputs": channels.input_names,
+            "flows": channels.flows,
+            "commands": channels.commands,
+        },
         **{name: plain(getattr(model, name)) for name in ("dynamics", "balances", "past")},
     }
     arrays: dict[str, Any] = {

@@ -24,7 +24,7 @@ def jump_size(
 
     Of a two-way link, this is the part that enters at the listed head. k is 0 where no path exists.
     """
-    _, head, weight = network.links[link]
+    _, head, weight = network.links[link][:3]
     start, (end,) = network.index[head], network.positions([sensor])
     distance, paths = path_weights(network, start, len(network.nodes)).get(end, (-1, 0.0))
     gain = np.linalg.matrix_power(dynamics.gain, distance + 1)

@@ -97,7 +97,7 @@ class Recorded:
         }
         centred = [y - network.diffusive * y.mean(axis=1, keepdims=True) for y in readings.values()]
         signals = np.full(len(network.links), np.median([_rms(y) for y in centred]))
-        for link, (tail, head, _) in enumerate(network.links):
+        for link, (tail, head, *_) in enumerate(network.links):
             if tail in readings and (head in readings or not network.diffusive):
                 signals[link] = _rms(readings[tail] - (readings[head] if network.diffusive else 0))
         return signals

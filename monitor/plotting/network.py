@@ -76,7 +76,7 @@ def _draw_links(axes: Axes, network: Network, points: Floats, radius: float, col
     along = radius * np.exp(1j * np.angle(heads - tails))
     if network.directed:
         # Opposite links pass each other, each on its own side.
-        aside = 0.3j * along * [network.find(head, tail) is not None for tail, head, _ in network.links]
+        aside = 0.3j * along * [network.find(head, tail) is not None for tail, head, *_ in network.links]
         tails, heads = tails + aside, heads + aside - along
         barbs = [heads, heads - along * (0.9 + 0.3j), heads - along * (0.9 - 0.3j)]
         axes.add_collection(PolyCollection(_corners(barbs), facecolors=colours.tolist(), zorder=2))

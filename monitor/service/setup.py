@@ -54,17 +54,25 @@ def _watched(config: Config, share: Share) -> list[str]:
     degree, channels = config.dynamics.relative_degree, config.channels
     order = config.detector.max_order or reach.covering_order(config.network, channels.sensors, degree)
     near = share.surroundings(reach.context_hops(order, degree))
+    links = {link.name for link in config.network.links if not near.isdisjoint(link[:2])}
+    used = [channel for node, inputs in channels.inputs_of.items() if node in near for channel in inputs]
+    used += [
+        n for role in (channels.of_flow, channels.of_command) for link, n in role.items() if link in links
+    ]
+    near.update(channels.nodes[channel] for channel in used)
     return [node for node in dict.fromkeys(channels.nodes) if node in near]
 
 
 def _basis(config: Config) -> tuple[object, ...]:
     """All that an engine's calibration rests on."""
-    network, dynamics = config.network, config.dynamics
+    network, dynamics, channels = config.network, config.dynamics, config.channels
     matrices = [matrix.tolist() for matrix in dynamics.matrices or ()]
     return (
         (network.nodes, network.links, network.directed, network.coupling),
+        (network.sealed, network.boundaries, network.weighted),
         (dynamics.relative_degree, dynamics.outputs, matrices),
-        config.channels.names,
+        (channels.names, channels.inputs_of, channels.of_flow, channels.of_command),
+        (config.scales, config.pressures),
         (config.detector, config.angles, config.switched),
     )
 

@@ -27,8 +27,8 @@ class Round(NamedTuple):
 
 
 def topics(channels: Channels) -> list[str]:
-    """The topic of each sensor, then of each measured input."""
-    names = [*channels.sensors, *(f"{node}.input" for node in channels.inputs)]
+    """The topic of each sensor, then of each other channel."""
+    names = [*channels.sensors, *channels.names[channels.others.start :]]
     for name in names:
         if set(name) & set("+#\0"):
             raise InputError(f"node {name!r} cannot be part of an MQTT topic; rename it, without + or #")

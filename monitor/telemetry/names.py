@@ -23,9 +23,8 @@ class Target(NamedTuple):
 def targets(channels: Channels) -> dict[str, Target]:
     """Every name that the configuration itself gives."""
     found = {node: Target(node, tuple(span)) for node, span in channels.of_sensor.items()}
-    inputs = set(channels.of_input.values())
     for channel, (name, node) in enumerate(zip(channels.names, channels.nodes, strict=True)):
-        found[name] = Target(node, (channel,), channel in inputs)
+        found[name] = Target(node, (channel,), channel in channels.others)
     return found
 
 

@@ -49,7 +49,9 @@ def test_a_kept_case_reads_back(tmp_path):
     readings = np.random.default_rng(0).normal(size=(5, 2)).round(3)
     Case("x", [("a", "b", 2.5)], 0, ["b", "a"], np.arange(5) / 30, readings, [CUT]).save(tmp_path)
     config = load_config(tmp_path / "config.toml")
-    assert config.network.links == (("a", "b", 2.5),) and config.dynamics.relative_degree == 0
+    assert [link[:3] for link in config.network.links] == [
+        ("a", "b", 2.5)
+    ] and config.dynamics.relative_degree == 0
     batches = read_recording(tmp_path / "telemetry.csv.gz", config.channels, config.recording)
     assert np.concatenate([batch.value for batch in batches]).tolist() == readings.ravel().tolist()
     assert json.loads((tmp_path / "truth.json").read_text())[0]["link"] == ["a", "b"]

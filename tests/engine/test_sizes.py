@@ -98,7 +98,7 @@ def test_a_partial_loss_reports_its_share(seed, kept):
 def test_weights_may_be_off_by_what_is_stated(seed, error):
     trial = Trial(ring(6), range(6), seed, sizes=True)
     trial.fail(15, (2, 3))
-    told = Network([(tail, head, weight * (1 + error)) for tail, head, weight in trial.network.links])
+    told = Network([(tail, head, weight * (1 + error)) for tail, head, weight, *_ in trial.network.links])
     (event,) = events = run(trial.engine(told, weight_error=error), trial.samples())
     assert (events.gist, event.share_lost) == ([("link_failure", "2-3")], None), events
 

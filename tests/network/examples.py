@@ -30,8 +30,13 @@ def plain_table(network, degree, max_order):
     hops = dict(nx.all_pairs_shortest_path_length(graph))
     table = np.zeros((len(network.nodes), len(network.links)), dtype=int)
     for row, node in enumerate(network.nodes):
-        for column, (tail, head, _) in enumerate(network.links):
+        for column, (tail, head, *_) in enumerate(network.links):
             ends = [head] if network.directed else [head, tail]
             order = min(degree * (hops[end].get(node, np.inf) + 1) for end in ends)
             table[row, column] = order if order <= max_order else 0
     return table
+
+
+def triples(network):
+    """Each link's tail, head and weight."""
+    return tuple(link[:3] for link in network.links)

@@ -10,7 +10,7 @@ from tests.network.examples import RING, networks
 def system(network, without=None):
     """x' = F x for integrators."""
     F = np.zeros((len(network.nodes),) * 2)
-    for link, (_, _, weight) in enumerate(network.links):
+    for link, (_, _, weight, *_) in enumerate(network.links):
         for tail, head, _ in network.arcs(link) if link != without else ():
             F[head, tail] += weight
             F[head, head] -= weight * network.diffusive

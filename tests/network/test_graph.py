@@ -43,3 +43,35 @@ def test_a_two_way_link_acts_and_is_found_from_both_ends():
 def test_bad_links_are_refused(links, message):
     with pytest.raises(InputError, match=message):
         Network(links)
+
+
+WORKS = [
+    {"name": "V1", "tail": "a", "head": "b"},
+    {"name": "V2", "tail": "b", "head": "a", "kind": "valve"},
+    {"name": 7, "tail": "b", "head": "c", "kind": "pump"},
+    ["c", "d"],
+]
+
+
+def test_named_links_may_be_parallel_and_are_found_by_name():
+    network = Network(WORKS, directed=False)
+    assert network.between("b", "a") == (0, 1) and network.find("a", "b") == 0
+    assert network.find("a", "b", "V2") == network.named("V2") == network.position("V2") == 1
+    assert network.find("c", "d", "V2") is network.find("a", "b", "V3") is network.named("V3") is None
+    assert [network.reference(link) for link in range(4)] == ["V1", "V2", "7", ("c", "d")]
+    assert [network.label(link) for link in range(4)] == ["V1 (a–b)", "V2 (b–a)", "7 (b→c)", "c–d"]
+    assert network.arcs(2) == (Arc(1, 2, 2), Arc(2, 1, 2))
+    with pytest.raises(InputError, match="2 links join 'a' and 'b'; name one of them: 'V1', 'V2'"):
+        network.position(["a", "b"])
+    with pytest.raises(InputError, match="no link is named 'v1'; did you mean 'V1'"):
+        network.position("v1")
+
+
+def test_its_ends_mean_the_link_without_a_name():
+    network = Network([*WORKS, ["a", "b"]], directed=False)
+    assert network.find("b", "a") == network.position(["a", "b"]) == 4
+
+
+def test_a_weight_of_1_counts_as_given():
+    assert not Network(WORKS).weighted and not Network(Network(WORKS).links).weighted
+    assert Network([("a", "b", 1)]).weighted and Network([{"tail": 1, "head": 2, "weight": 1}]).weighted

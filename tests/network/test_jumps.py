@@ -24,7 +24,7 @@ def random_dynamics(random, degree):
 def whole(network, dynamics, without=None):
     A, B, C, Gamma = dynamics.matrices
     G = np.zeros((len(network.nodes),) * 2)
-    for position, (tail, head, weight) in enumerate(network.links):
+    for position, (tail, head, weight, *_) in enumerate(network.links):
         ends = network.index[head], network.index[tail]
         for one in [ends] if network.directed else [ends, ends[::-1]]:
             G[one] = weight * (position != without)

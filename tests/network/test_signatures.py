@@ -28,7 +28,7 @@ def blind_spots(sensors, weights):
 def test_signatures_are_those_of_the_pseudoinverse_even_on_islands(network):
     unit = np.eye(len(network.nodes))
     incidence = np.array(
-        [unit[network.index[tail]] - unit[network.index[head]] for tail, head, _ in network.links]
+        [unit[network.index[tail]] - unit[network.index[head]] for tail, head, *_ in network.links]
     )
     weights = np.array([link.weight for link in network.links])
     inverse = np.linalg.pinv(incidence.T * (weights / weights.max()) @ incidence, rcond=1e-10)

@@ -61,7 +61,7 @@ def to_network(listing: Listing, directed: bool | None, coupling: Coupling) -> N
         branches = _one_way_round(branches)
 
     merged: dict[tuple[str, str], list[float]] = {}
-    for tail, head, weight in branches:
+    for tail, head, weight, *_ in branches:
         ends = (head, tail) if not directed and (head, tail) in merged else (tail, head)
         merged.setdefault(ends, []).append(weight)
     links = [Link(*ends, sum(weights)) for ends, weights in merged.items()]
@@ -109,7 +109,7 @@ def is_number(cell: str) -> bool:
 
 
 def _mirrored(branches: list[Link]) -> bool:
-    return sorted(branches) == sorted((head, tail, weight) for tail, head, weight in branches)
+    return sorted(branches) == sorted(Link(link.head, link.tail, link.weight) for link in branches)
 
 
 def _one_way_round(branches: list[Link]) -> list[Link]:

@@ -134,7 +134,7 @@ def _restore_whole_numbers(listing: Listing) -> None:
         first = (listing.branches or listing.closed)[0].tail
         listing.notices.append(f"all nodes are whole numbers, so {quoted(first)} is named {whole[first]}")
         for links in (listing.branches, listing.closed):
-            links[:] = [Link(whole[tail], whole[head], weight) for tail, head, weight in links]
+            links[:] = [Link(whole[tail], whole[head], weight) for tail, head, weight, *_ in links]
 
 
 def _named_header(table: Table) -> tuple[_Header, list[Row]] | None:

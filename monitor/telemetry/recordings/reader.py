@@ -67,7 +67,7 @@ def _read(
     if _JSON.match(first):
         reader = JsonLinesReader(blocks, labels, settings, notices)
     else:
-        reader = DelimitedReader(blocks, labels, set(channels.of_input.values()), notices)
+        reader = DelimitedReader(blocks, labels, set(channels.others), notices)
     names = np.array(channels.names, dtype=object)
     absent, heard = np.zeros((2, len(names)), np.bool_)
     if reader.columns is not None:

@@ -5,6 +5,7 @@ import pytest
 from monitor.errors import InputError
 from monitor.network import files
 from monitor.network.files import branches, edges
+from tests.network.examples import triples
 
 
 @pytest.mark.parametrize(
@@ -21,13 +22,13 @@ from monitor.network.files import branches, edges
 )
 def test_a_power_line_is_two_way_and_weighs_one_over_its_reactance(read, content):
     network = read(content)
-    assert network.links == (("7", "8", 2), ("8", "9", 10)) and not network.directed
+    assert triples(network) == (("7", "8", 2), ("8", "9", 10)) and not network.directed
 
 
 def test_a_weight_outranks_a_reactance_and_a_coordinate_is_none(read):
-    assert read("from,to,x,weight\na,b,4,3\n").links == (("a", "b", 3),)
-    assert read("from,to,x,y\na,b,4,3\n").links == (("a", "b", 1),)
-    assert read("bus0,bus1,g,s_nom\na,b,4,3\n").links == (("a", "b", 1),)
+    assert triples(read("from,to,x,weight\na,b,4,3\n")) == (("a", "b", 3),)
+    assert triples(read("from,to,x,y\na,b,4,3\n")) == (("a", "b", 1),)
+    assert triples(read("bus0,bus1,g,s_nom\na,b,4,3\n")) == (("a", "b", 1),)
 
 
 @pytest.mark.parametrize(
@@ -42,7 +43,7 @@ def test_a_weight_outranks_a_reactance_and_a_coordinate_is_none(read):
 )
 def test_a_link_out_of_service_is_left_out_and_its_nodes_stay(read, caplog, heading, works, out):
     network = read(f"from,to,{heading}\na,b,{works}\nb,c,{out}\n")
-    assert network.links == (("a", "b", 1),) and network.nodes == ("a", "b", "c")
+    assert triples(network) == (("a", "b", 1),) and network.nodes == ("a", "b", "c")
     assert "out of service are left out: 'b→c'" in caplog.text
 
 
@@ -54,8 +55,8 @@ def test_a_status_that_means_something_else_is_mentioned(read, caplog):
 def test_each_row_may_say_which_way_it_acts(read):
     table = "Source,Target,Type,Weight\na,b,Undirected,2\nb,c,{},3\n"
     assert not read(table.format("Undirected")).directed
-    assert read(table.format("Directed")).links == (("a", "b", 2), ("b", "a", 2), ("b", "c", 3))
-    assert read(table.format("Directed"), directed=False).links == (("a", "b", 2), ("b", "c", 3))
+    assert triples(read(table.format("Directed"))) == (("a", "b", 2), ("b", "a", 2), ("b", "c", 3))
+    assert triples(read(table.format("Directed"), directed=False)) == (("a", "b", 2), ("b", "c", 3))
     assert not read("from,to,directed\na,b,false\n").directed
 
 
@@ -64,7 +65,7 @@ def test_each_row_may_say_which_way_it_acts(read):
     "total", ["", "Total,,5\n", ",Summe:,5\n", "Grand total,2 walls,5\n", ",,5\n", "Итого,-,5\n", "Sum,2,5\n"]
 )
 def test_units_and_totals_are_no_links(read, units, total):
-    assert read(f"from,to,weight\n{units}1,2,2\n2,3,3\n{total}").links == (("1", "2", 2), ("2", "3", 3))
+    assert triples(read(f"from,to,weight\n{units}1,2,2\n2,3,3\n{total}")) == (("1", "2", 2), ("2", "3", 3))
 
 
 def test_a_node_may_be_named_sum(read):
@@ -109,8 +110,8 @@ def test_running_out_of_memory_is_an_input_error(read, monkeypatch):
 
 
 def test_a_column_of_ids_is_neither_a_status_nor_a_weight(read):
-    assert read("uid,u,bus1,bus2,x\n0,1,a,b,0.5\n1,0,b,c,0.5\n2,1,c,d,0.25\n").links == (
+    assert triples(read("uid,u,bus1,bus2,x\n0,1,a,b,0.5\n1,0,b,c,0.5\n2,1,c,d,0.25\n")) == (
         ("a", "b", 2),
         ("c", "d", 4),
     )
-    assert read("gid,from,to\n7,a,b\n").links == (("a", "b", 1),)
+    assert triples(read("gid,from,to\n7,a,b\n")) == (("a", "b", 1),)

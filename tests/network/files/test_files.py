@@ -11,6 +11,7 @@ from monitor.errors import InputError
 from monitor.network import files
 from monitor.network.files import read_network
 from monitor.network.files.costs import read_costs
+from tests.network.examples import triples
 
 LINKS = [("a", "b", 0.5), ("b", "Köln", -2.0), ("Köln", "a", 1e-05)]
 CSV = "tail,head,weight\na,b,0.5\nb,Köln,-2\nKöln,a,1e-05\n"
@@ -51,12 +52,12 @@ def graph_of(kind, links=LINKS):
 )
 def test_an_edge_list_as_users_save_it(read, content):
     network = read(content)
-    assert list(network.links) == LINKS and network.directed
+    assert list(triples(network)) == LINKS and network.directed
 
 
 def test_nodes_may_be_named_like_headings_or_numbers(read):
     assert len(read("source,target\ntarget,sink\n").links) == 2
-    assert read("1,2,3\n2,3,1\n3,1,1\n").links[0] == ("1", "2", 3.0)
+    assert triples(read("1,2,3\n2,3,1\n3,1,1\n"))[0] == ("1", "2", 3.0)
     assert read("from,to\n007,1.0\n").nodes == ("007", "1.0")
 
 
@@ -73,23 +74,23 @@ def test_nodes_may_be_named_like_headings_or_numbers(read):
 )
 def test_a_matrix_is_read_only_in_a_stated_orientation(read, content):
     links = {("1", "2", 0.5), ("2", "3", -2.0), ("3", "1", 4.0)}
-    assert set(read(content, orientation="row-to-column").links) == links
-    assert set(read(content, orientation="column-to-row").links) == {(b, a, w) for a, b, w in links}
+    assert set(triples(read(content, orientation="row-to-column"))) == links
+    assert set(triples(read(content, orientation="column-to-row"))) == {(b, a, w) for a, b, w in links}
     with pytest.raises(InputError, match="orientation"):
         read(content)
 
 
 def test_a_symmetric_or_triangular_matrix_gives_each_two_way_link_once(read):
     for content in ("0,2,0\n2,0,3\n0,3,0\n", "0,2,0\n0,0,3\n0,0,0\n"):
-        assert read(content, directed=False).links == (("1", "2", 2.0), ("2", "3", 3.0))
+        assert triples(read(content, directed=False)) == (("1", "2", 2.0), ("2", "3", 3.0))
     assert len(read("0,2,0\n2,0,3\n0,3,0\n").links) == 4
 
 
 @pytest.mark.parametrize("name", exported(nx.Graph()))
 def test_graph_files_keep_names_weights_and_direction(read, name):
     one_way, two_way = (exported(graph_of(kind))[name] for kind in (nx.DiGraph, nx.Graph))
-    assert read(one_way, name).directed and set(read(one_way, name).links) == set(LINKS)
-    assert set(read(one_way.encode("utf-16"), "net.txt").links) == set(LINKS)
+    assert read(one_way, name).directed and set(triples(read(one_way, name))) == set(LINKS)
+    assert set(triples(read(one_way.encode("utf-16"), "net.txt"))) == set(LINKS)
     assert not read(two_way, name).directed and len(read(two_way, name).links) == 3
     assert not read(one_way, name, directed=False).directed
 
@@ -97,7 +98,7 @@ def test_graph_files_keep_names_weights_and_direction(read, name):
 @pytest.mark.parametrize("name", exported(nx.Graph()))
 def test_parallel_edges_in_graph_files_merge(read, name, caplog):
     graph = graph_of(nx.MultiGraph, [("a", "b", 1.0), ("b", "a", 2.0), ("a", "a", 1.0)])
-    assert read(exported(graph)[name], name).links == (("a", "b", 3.0),)
+    assert triples(read(exported(graph)[name], name)) == (("a", "b", 3.0),)
     assert "partial loss" in caplog.text and "self-loops" in caplog.text
     with pytest.raises(InputError, match="to itself"):
         read(exported(graph)[name], name, coupling="direct")
@@ -106,7 +107,7 @@ def test_parallel_edges_in_graph_files_merge(read, name, caplog):
 def test_gml_as_other_programs_write_it(read, caplog):
     text = """Creator "graph [ 1e5" graph [ node [ id 1 label "Zürich" ] node [ id 2 label "%s" ]
         edge [ source 2 target 1 value 1e-05 ] edge [ source 2 target 1 value 1e-05 ] ]"""
-    assert read(text % "Bern", "a.gml", directed=True).links == (("Bern", "Zürich", 2e-05),)
+    assert triples(read(text % "Bern", "a.gml", directed=True)) == (("Bern", "Zürich", 2e-05),)
     assert read(text % "Zürich", "a.gml").nodes == ("Zürich_1", "Zürich_2")
     assert "'Zürich' is repeated" in caplog.text
 
@@ -115,10 +116,10 @@ def test_graphml_defaults_and_d3_positions(read):
     graphml = """<graphml><key id="w" for="edge" attr.name="Weight" attr.type="double">
         <default>4</default></key><graph edgedefault="undirected">
         <node id="a"/><node id="b"/><edge source="a" target="b"/></graph></graphml>"""
-    assert read(graphml, "a.xml").links == (("a", "b", 4.0),)
-    assert read(graphml, "a.xml", directed=True).links == (("a", "b", 4.0), ("b", "a", 4.0))
+    assert triples(read(graphml, "a.xml")) == (("a", "b", 4.0),)
+    assert triples(read(graphml, "a.xml", directed=True)) == (("a", "b", 4.0), ("b", "a", 4.0))
     d3 = {"nodes": [{"name": "x"}, {"name": "y"}], "links": [{"source": 1, "target": 0, "value": 2}]}
-    assert read(json.dumps(d3), "a.json").links == (("y", "x", 2.0),)
+    assert triples(read(json.dumps(d3), "a.json")) == (("y", "x", 2.0),)
 
 
 @pytest.mark.parametrize(
@@ -206,7 +207,7 @@ def test_costs(tmp_path):
 @pytest.mark.parametrize("style", ["%.18e", "%.1f"])
 def test_whole_numbers_written_as_floats_name_the_same_nodes(tmp_path, style):
     np.savetxt(tmp_path / "net.txt", [[0, 12, 0.5], [12, 1024, 2]], fmt=style)
-    assert read_network(tmp_path / "net.txt").links == (("0", "12", 0.5), ("12", "1024", 2.0))
+    assert triples(read_network(tmp_path / "net.txt")) == (("0", "12", 0.5), ("12", "1024", 2.0))
 
 
 @pytest.mark.parametrize("twin", ["KÖLN", "Ko\u0308ln", "\uff2böln"])

@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from monitor.errors import InputError
+from tests.network.examples import triples
 
 GRAPHML = """<?xml version="1.0" encoding="windows-1251"?>
 <graphml xmlns="http://graphml.graphdrawing.org/xmlns" xmlns:y="http://www.yworks.com/xml/graphml">
@@ -107,8 +108,8 @@ C1 0 0 0
 def test_graphml_with_groups_defaults_and_a_declared_code_page(read):
     network = read(GRAPHML.encode("cp1251"), "a.xml")
     assert network.nodes == ("Цех", "tank_1", "tank_2") and not network.directed
-    assert network.links == (("Цех", "tank_1", 7), ("tank_1", "tank_2", 0.5))
-    assert read(GRAPHML, "a.xml").links == network.links
+    assert triples(network) == (("Цех", "tank_1", 7), ("tank_1", "tank_2", 0.5))
+    assert triples(read(GRAPHML, "a.xml")) == triples(network)
 
 
 def test_a_graphml_edge_may_have_its_own_direction(read):
@@ -117,17 +118,17 @@ def test_a_graphml_edge_may_have_its_own_direction(read):
 
 
 def test_dot(read):
-    assert read(DOT).links == (
+    assert triples(read(DOT)) == (
         *(("a", "b", 2), ("a", "c d", 2), ("b", "7", 0.5), ("7", "Süd", 0.5)),
         *(("Süd", "a", 1), ("a", "Süd", 1), ("b", "e", -1)),
     )
     network = read("graph{a--b;b--a;a,b--c}")
-    assert network.links == (("a", "b", 2), ("a", "c", 1), ("b", "c", 1)) and not network.directed
+    assert triples(network) == (("a", "b", 2), ("a", "c", 1), ("b", "c", 1)) and not network.directed
 
 
 def test_matpower(read):
     network = read(MATPOWER)
-    assert network.links == (("10", "20", 2), ("20", "30", -4)) and not network.directed
+    assert triples(network) == (("10", "20", 2), ("20", "30", -4)) and not network.directed
 
 
 def test_epanet(read):

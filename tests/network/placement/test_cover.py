@@ -15,11 +15,11 @@ def learned(network, sensors):
             node in sensors for node in network.nodes if node == head or network.find(node, head) is not None
         )
 
-    return sum(whole(head) or (not network.directed and whole(tail)) for tail, head, _ in network.links)
+    return sum(whole(head) or (not network.directed and whole(tail)) for tail, head, *_ in network.links)
 
 
 def both_ends(network, sensors):
-    return sum(tail in sensors and head in sensors for tail, head, _ in network.links)
+    return sum(tail in sensors and head in sensors for tail, head, *_ in network.links)
 
 
 @pytest.mark.parametrize(("degree", "goal", "count"), [(1, "learn", learned), (0, "isolate", both_ends)])
