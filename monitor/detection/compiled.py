@@ -4,10 +4,13 @@ from __future__ import annotations
 
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from monitor.detection.kernel_cache import KernelCache
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -30,10 +33,10 @@ def entry(function: _F) -> _F:
     """Compile a kernel that Python calls, and cache it on disk where a directory is writable."""
     # Numba notices edits only to the function's own file. The name covers those that it calls.
     function.__qualname__ += f"_{_REVISION:08x}"
-    try:
-        return cast(_F, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(_F, numba.njit(**_OPTIONS)(function))
+    kernel = numba.njit(**_OPTIONS)(function)
+    with suppress(RuntimeError):
+        kernel._cache = KernelCache(function)
+    return cast(_F, kernel)
 
 
 def step(function: _F) -> _F:
