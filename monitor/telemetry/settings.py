@@ -21,13 +21,14 @@ _DEFAULT_TOPIC = f"sensors/{NODE}"
 _T = TypeVar("_T")
 _KEYED = ("records", "value")
 """The paths that may lead to an object whose keys are the sensors' names."""
+_SPARKPLUG = ("rebirth", "reorder_timeout")
 _UNUSED = {
-    "json": ("rebirth",),
-    "csv": ("records", "step", "rebirth"),
-    "influx": ("time", "records", "step", "rebirth"),
-    "senml": ("time", "records", "step", "node", "quality", "good", "rebirth"),
+    "json": _SPARKPLUG,
+    "csv": ("records", "step", *_SPARKPLUG),
+    "influx": ("time", "records", "step", *_SPARKPLUG),
+    "senml": ("time", "records", "step", "node", "quality", "good", *_SPARKPLUG),
     "sparkplug": ("time", "records", "step", "node", "quality"),
-    "number": ("time", "value", "records", "step", "node", "quality", "good", "rebirth"),
+    "number": ("time", "value", "records", "step", "node", "quality", "good", *_SPARKPLUG),
 }
 """The keys that mean nothing in each format."""
 
@@ -69,6 +70,8 @@ class SourceSettings(_Spelling, frozen=True):
     """The publisher's names for nodes or channels, and ours."""
     arrival_time: bool = False
     rebirth: bool = False
+    reorder_timeout: float = 2.0
+    """Seconds that a Sparkplug message waits for those numbered before it."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -85,6 +88,8 @@ class SourceSettings(_Spelling, frozen=True):
             self._check_paths()
         if isinstance(self.step, float | int) and not 0 < self.step < math.inf:
             raise InputError(f"step: {self.step} is not a duration; use seconds, or a path in quotes")
+        if not 0 <= self.reorder_timeout <= 60:
+            raise InputError(f"reorder_timeout: {self.reorder_timeout} is out of range; use 0 to 60 seconds")
         if self.format in ("senml", "sparkplug") and self.time_unit not in (None, *POWERS):
             raise InputError(f"time_unit: use one of {', '.join(POWERS)} in the {self.format} format")
         self._check_naming()

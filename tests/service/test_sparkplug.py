@@ -40,14 +40,28 @@ def test_a_daemon_that_missed_the_birth_asks_for_it_then_alarms_and_follows_the_
         for metric, name in zip(named, plant.names, strict=True):
             metric.name, metric.datatype = name, DataType.Double
         say("NBIRTH", [session, *named], seq=0)
-        for seq, row in enumerate(range(1, 1101, 50), 1):
-            say("NDATA", readings(range(row, row + 50)), seq)
+        for seq in (1, 3, 2, *range(4, 23)):
+            say("NDATA", readings(range(50 * seq - 49, 50 * seq + 1)), seq)
         daemon.wait_for_metric("linkmon_link_failed", tail="1", head="2")
         daemon.wait_for_metric("linkmon_sensor_up", 2)
 
         say("NDEATH", [session])
         daemon.wait_for_metric("linkmon_sensor_up", 0)
-        assert len(commands) == 1
+        assert (len(commands), daemon.metrics().value("linkmon_dropped_total", reason="no_birth")) == (1, 1)
+
+
+def test_a_lost_message_ends_the_aliases_after_the_reorder_timeout(tmp_path, mosquitto):
+    config = write_config(tmp_path, url=mosquitto.url, sources=[SOURCE | {"reorder_timeout": 0.1}])
+    birth = Payload(seq=0, metrics=[Payload.Metric(name="2", alias=1, timestamp=EPOCH, double_value=1)])
+    data = Payload(seq=2, metrics=[Payload.Metric(alias=1, timestamp=EPOCH + 2, double_value=1)])
+    with subscription(mosquitto.url, "spBv1.0/plant/NCMD/hall") as commands, Daemon(config) as daemon:
+        daemon.wait_connected()
+        bodies = (("NBIRTH", birth), ("NDATA", data))
+        send(
+            load_config(config).mqtt, [(f"spBv1.0/plant/{k}/hall", b.SerializeToString()) for k, b in bodies]
+        )
+        daemon.wait_until(lambda: commands, "a request for a birth")
+        daemon.wait_for_metric("linkmon_dropped_total", reason="no_birth")
 
 
 def test_births_outlive_a_reload_but_not_a_reconnection(tmp_path, mosquitto):

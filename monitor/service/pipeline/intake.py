@@ -64,8 +64,11 @@ class Intake:
             source.forget_births()
 
     def send_deferred(self) -> None:
-        """Send the rebirth requests that had to wait, though no message has come since."""
+        """Deal with the Sparkplug messages and rebirth requests that had to wait, though nothing has come."""
         for source in self._sparkplug:
+            for message in source.end_waits(time_ns()):
+                if message.error:
+                    self._refuse(message.topic, message.error)
             source.request_rebirths(time_ns())
         self.end_burst()
 
@@ -81,11 +84,7 @@ class Intake:
                 if self._switch_topics[topic]:
                     self._decoder.add(topic, payload, time_ns(), retained)
         except PayloadError as error:
-            if self._count(error.reason, 1):
-                total = self._dropped[error.reason]
-                log.warning(
-                    "dropped a message on %.200s (%s, %d so far): %s", topic, error.reason, total, error
-                )
+            self._refuse(topic, error)
         except Exception:
             if self._count("internal", 1):
                 log.exception("a fault in linkmon dropped a message on %.200s", topic)
@@ -94,7 +93,7 @@ class Intake:
         decoder, view = self._decoder, self._view
         if decoder.pending and (lost := self._backlog.put(decoder.take())) and self._count("overload", lost):
             total = self._dropped["overload"]
-            log.warning("the engine cannot keep up: dropped %d samples so far; consider --shard", total)
+            log.warning("the engine cannot keep up: thinned out %d samples so far; consider --shard", total)
         for topic, payload in decoder.outbox:
             self.reply(topic, payload)
         decoder.outbox.clear()
@@ -103,6 +102,11 @@ class Intake:
         if self._dropped != view.dropped_at_intake:
             view.dropped_at_intake = dict(self._dropped)
         view.messages = self._messages
+
+    def _refuse(self, topic: str, error: PayloadError) -> None:
+        if self._count(error.reason, 1):
+            total = self._dropped[error.reason]
+            log.warning("dropped a message on %.200s (%s, %d so far): %s", topic, error.reason, total, error)
 
     def _count(self, reason: str, amount: int) -> bool:
         """Returns whether it is time to log this reason."""

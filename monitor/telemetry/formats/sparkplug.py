@@ -9,6 +9,7 @@ from typing import Any
 from monitor.samples import NS
 from monitor.telemetry.formats import sparkplug_wire as wire
 from monitor.telemetry.formats.base import Format
+from monitor.telemetry.formats.sparkplug_order import Numbered, Order
 from monitor.telemetry.intake import Intake, Message, Nanoseconds
 from monitor.telemetry.names import Names, Target
 from monitor.telemetry.notices import listed
@@ -49,9 +50,7 @@ class _Edge:
     """By device; the edge node itself is under ""."""
     session: int | None = None
     """`bdSeq`, which ties a death to its birth."""
-    sequence: int | None = None
-    checksum: int = 0
-    """Of the payload that had that sequence number."""
+    order: Order = field(default_factory=Order)
     asked_ns: int | None = None
 
 
@@ -73,6 +72,8 @@ class SparkplugFormat(Format):
         self._entries = 0
         self._owed: set[tuple[str, str]] = set()
         """The edge nodes that are to be asked for a rebirth, once the pause is over."""
+        self._waiting: set[tuple[str, str]] = set()
+        """The edge nodes of which messages may be held."""
         self._feeders: dict[Target, list[str]] = {}
 
     def continue_from(self, earlier: Sequence[SparkplugFormat]) -> None:
@@ -86,7 +87,10 @@ class SparkplugFormat(Format):
                     device: replace(publisher, sensors=set(publisher.sensors if same else ()))
                     for device, publisher in edge.publishers.items()
                 }
-                self._edges[key] = replace(edge, publishers=publishers)
+                self._edges[key] = replace(
+                    edge, publishers=publishers, order=replace(edge.order, held=dict(edge.order.held))
+                )
+                self._waiting.add(key)
             if same:
                 self._dead |= source._dead
                 self._owed |= source._owed
@@ -95,8 +99,15 @@ class SparkplugFormat(Format):
     def forget_births(self) -> None:
         """Messages may have been missed, and a birth with other aliases among them."""
         for key, edge in self._edges.items():
-            edge.session = edge.sequence = None
+            edge.session, edge.order = None, Order()
             self._forget_aliases(key)
+
+    def end_waits(self, now_ns: int) -> list[Message]:
+        """Read the messages that have waited out the reorder timeout, and return them with their faults."""
+        overdue = [key for key in self._waiting if self._is_overdue(self._edges[key], now_ns)]
+        read = [message for key in overdue for message in self._give_up(key)]
+        self._waiting = {key for key in self._waiting if self._edges[key].order.held}
+        return read
 
     def request_rebirths(self, now_ns: int) -> None:
         """Put the requests that are owed, and whose pause is over, into the outbox."""
@@ -112,7 +123,7 @@ class SparkplugFormat(Format):
         if self._entries >= _MOST_ENTRIES:
             self._entries = self._count_entries()
             if self._entries >= _MOST_ENTRIES // 2:
-                self._edges, self._owed, self._entries = {}, set(), 0
+                self._edges, self._owed, self._waiting, self._entries = {}, set(), set(), 0
         key, device = _edge_of(message), "".join(levels[4:])
         edge = self._edges.setdefault(key, _Edge(f"{levels[0]}/{levels[1]}/NCMD/{levels[3]}"))
         self._entries += _PUBLISHER_ENTRIES * (device not in edge.publishers)
@@ -125,20 +136,78 @@ class SparkplugFormat(Format):
             return
         if "BIRTH" in kind and message.retained and publisher.born:
             return  # A new subscription brought it, and it may be older than the birth that is known.
+        one = Numbered(body, hash(payload), message)
+        if message.retained or not body.HasField("seq"):
+            edge.order = Order() if kind == "NBIRTH" else edge.order
+            read = self._read_all([one])
+        elif kind == "NBIRTH":
+            ended, ready = edge.order.begin(one)
+            self._forget_aliases(key)
+            read = self._read_all([*ended, *ready])
+        else:
+            read = self._read_in_order(key, one)
+        for earlier in read:
+            if earlier.error:
+                message.refuse(earlier.error)
+        if key in self._owed:
+            self._request_rebirth(key, message.arrival_ns or 0)
+
+    def _read_in_order(self, key: tuple[str, str], one: Numbered) -> list[Message]:
+        edge = self._edges[key]
+        order, now = edge.order, one.message.arrival_ns or 0
+        read = self._give_up(key) if self._is_overdue(edge, now) or not order.has_room_for(one) else []
+        if order.is_next(one) or (order.crosses_birth(one) and one.body.timestamp >= order.born_at):
+            return read + self._read_all(order.advance(one))
+        if order.is_repeat(one):
+            return read + self._read_all([one])
+        if order.crosses_birth(one):
+            order.before_birth = one.body.seq
+            raise PayloadError("no_birth", "the message is from before the latest birth, and came after it")
+        if "DATA" in one.message.topic.split("/")[2] and all(metric.name for metric in one.body.metrics):
+            read += self._read_all([one])
+            one = one._replace(read=True)
+        order.held.setdefault(one.body.seq, one)
+        self._waiting.add(key)
+        return read
+
+    def _is_overdue(self, edge: _Edge, now_ns: int) -> bool:
+        return bool(edge.order.held) and edge.order.waited(now_ns) >= self.settings.reorder_timeout * NS
+
+    def _give_up(self, key: tuple[str, str]) -> list[Message]:
+        """The missing messages are lost, and a birth may be among them."""
+        rest = self._edges[key].order.give_up()
+        if self._forget_aliases(key) and not self.settings.rebirth:
+            self.intake.notices.warn(
+                "gap",
+                f"messages before one on {quoted(rest[0].message.topic)} were lost, perhaps a birth among"
+                " them, so its aliases are unknown until the next birth; set rebirth = true to ask for one",
+            )
+        return self._read_all(rest)
+
+    def _read_all(self, messages: list[Numbered]) -> list[Message]:
+        unread = [one for one in messages if not one.read]
+        for one in unread:
+            try:
+                self._read_one(one.body, one.message)
+            except PayloadError as error:
+                one.message.refuse(error)
+        return [one.message for one in unread]
+
+    def _read_one(self, body: Any, message: Message) -> None:
+        levels, key = message.topic.split("/"), _edge_of(message)
+        edge, kind = self._edges[key], levels[2]
+        publisher = edge.publishers["".join(levels[4:])]
         if kind == "NBIRTH":
-            edge.session, edge.sequence = _session(body), None
+            edge.session = _session(body)
             self._owed.discard(key)
             for each in edge.publishers.values():
                 each.reset(born=False)
-        self._follow_sequence(edge, body, hash(payload), message)
         if "BIRTH" in kind:
             self._learn(publisher, body)
         if kind == "DDEATH":
             self._bury([publisher], message)
         elif self._readings.match(message.topic) is not None:
             self._metrics(publisher, body, message, "BIRTH" in kind)
-        if key in self._owed:
-            self._request_rebirth(key, message.arrival_ns or 0)
 
     def _learn(self, publisher: _Publisher, birth: Any) -> None:
         aliases, types = {}, {}
@@ -225,19 +294,6 @@ class SparkplugFormat(Format):
         named = self.names.find(message.name) if self.topic.has_node else None
         if named and not named.is_input and self.intake.watches(named):
             self._dead.add(named.node)
-
-    def _follow_sequence(self, edge: _Edge, body: Any, checksum: int, message: Message) -> None:
-        if message.retained or not body.HasField("seq"):
-            return
-        last, repeated = edge.sequence, checksum == edge.checksum
-        edge.sequence, edge.checksum = body.seq, checksum
-        in_step = last is None or repeated or (body.seq - last) % 256 == 1
-        if not in_step and self._forget_aliases(_edge_of(message)) and not self.settings.rebirth:
-            self.intake.notices.warn(
-                "gap",
-                f"messages before one on {quoted(message.topic)} were lost, perhaps a birth among them,"
-                " so its aliases are unknown until the next birth; set rebirth = true to ask for one",
-            )
 
     def _forget_aliases(self, key: tuple[str, str]) -> bool:
         """Returns whether that leaves some channel unreadable."""

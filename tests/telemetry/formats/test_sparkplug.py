@@ -1,5 +1,6 @@
 """Payloads come from Eclipse Tahu's Python encoder, which the package sparkplug-b-packets carries."""
 
+import itertools
 import subprocess
 import sys
 import zlib
@@ -18,6 +19,7 @@ from tests.telemetry.helpers import MS, PAIRS, T, decoder, rows
 
 Type = tahu.MetricDataType
 NOW = T // MS
+TIMEOUT = 2_000 * MS
 
 
 def payload(*metrics, seq=None, typed=True):
@@ -191,13 +193,78 @@ def test_after_a_gap_in_the_sequence_aliases_are_unknown_until_a_birth(seq, rebi
     host = Host(rebirth=rebirth)
     host.send("NBIRTH/e", payload(("p", 1, Type.Double, 0), seq=0))
     host.send("NDATA/e", aliased(1, value=4))
-    for number in (seq, seq + 1):
-        with pytest.raises(PayloadError, match="latest birth was not seen"):
-            host.send("NDATA/e", aliased(number))
+    assert host.send("NDATA/e", aliased(seq)) == []
+    assert (host.source.end_waits(T + TIMEOUT - 1), host.decoder.outbox) == ([], [])
+    (held,) = host.source.end_waits(T + TIMEOUT)
+    assert "latest birth was not seen" in str(held.error)
+    with pytest.raises(PayloadError, match="latest birth was not seen"):
+        host.send("NDATA/e", aliased(seq + 1))
     assert len(host.decoder.outbox) == rebirth
     assert host.send("NDATA/e", payload(("q", None, Type.Double, 1), seq=seq + 2)) == [("q", T, 1)]
     host.send("NBIRTH/e", payload(("q", 1, Type.Double, 0), seq=0))
     assert host.send("NDATA/e", aliased(1)) == [("q", T, 5)]
+
+
+def received(host, messages):
+    """The values that come of (topic, payload) pairs, and how many were refused."""
+    values, refused = [], 0
+    for where, body in messages:
+        try:
+            host.decoder.add(f"spBv1.0/plant/{where}", body.SerializeToString(), T)
+        except PayloadError:
+            refused += 1
+        values += [(name, value) for name, _, value in rows(host.decoder.take())]
+    assert host.source.end_waits(T + TIMEOUT) == []
+    return values, refused
+
+
+@pytest.mark.parametrize("first", [0, 253])
+def test_messages_in_any_order_are_read_in_the_order_sent(first):
+    numbers = [(first + n) % 256 for n in range(1, 5)]
+    sent = [
+        ("NDATA/e", aliased(numbers[0], 1)),
+        ("DBIRTH/e/d", payload(("q", 2, Type.Double, 2), seq=numbers[1])),
+        ("DDATA/e/d", payload((None, 2, Type.Double, 3), seq=numbers[2])),
+        ("NDATA/e", aliased(numbers[3], 4)),
+    ]
+    for order in itertools.permutations(sent):
+        host = Host(rebirth=True)
+        host.send("NBIRTH/e", payload(("p", 1, Type.Double, 0), seq=first))
+        assert received(host, order) == ([("p", 1), ("q", 2), ("q", 3), ("p", 4)], 0)
+        assert host.decoder.outbox == []
+
+
+@pytest.mark.parametrize(
+    ("order", "values", "refused"),
+    [
+        ("old new1 birth new2", [("p", 7), ("q", 0), ("q", 1), ("q", 2)], 0),
+        ("birth old new1 new2", [("q", 0), ("q", 1), ("q", 2)], 1),
+        ("old birth new1 new2 new1", [("p", 7), ("q", 0), ("q", 1), ("q", 2), ("q", 1)], 0),
+    ],
+)
+def test_a_message_that_crosses_a_birth_is_never_read_with_the_wrong_aliases(order, values, refused):
+    host, old = Host(), aliased(41, 7)
+    old.timestamp -= 1
+    host.send("NBIRTH/e", payload(("p", 1, Type.Double, 0), seq=40))
+    sent = {"old": old, "new1": aliased(1, 1), "new2": aliased(2, 2)}
+    birth = "NBIRTH/e", payload(("q", 1, Type.Double, 0), seq=0)
+    messages = [birth if name == "birth" else ("NDATA/e", sent[name]) for name in order.split()]
+    assert received(host, messages) == (values, refused)
+
+
+def test_the_first_message_ever_heard_may_overtake_its_birth():
+    birth = "NBIRTH/e", payload(("p", 1, Type.Double, 0), seq=0)
+    messages = ("NDATA/e", aliased(1, 1)), birth, ("NDATA/e", aliased(2, 2))
+    assert received(Host(), messages) == ([("p", 0), ("p", 2)], 1)
+
+
+def test_named_metrics_do_not_wait_and_a_later_message_ends_the_wait_of_the_others():
+    host = Host(rebirth=True)
+    host.send("NBIRTH/e", payload(("p", 1, Type.Double, 0), seq=0))
+    assert host.send("NDATA/e", payload(("q", None, Type.Double, 1), seq=2)) == [("q", T, 1)]
+    with pytest.raises(PayloadError, match="a rebirth is asked for"):
+        host.send("NDATA/e", aliased(3), T + TIMEOUT)
+    assert (host.decoder.pending, len(host.decoder.outbox)) == (0, 1)
 
 
 @pytest.mark.parametrize(("meanwhile", "requests"), [(None, 2), ("NBIRTH/e", 1), ("NDEATH/e", 1)])
