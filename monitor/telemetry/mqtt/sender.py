@@ -6,10 +6,11 @@ import asyncio
 import logging
 from collections import deque
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AsyncExitStack, nullcontext, suppress
 from dataclasses import dataclass
 
 import aiomqtt
+from msgspec.structs import replace
 
 from monitor.errors import InputError
 from monitor.telemetry.mqtt.client import explain
@@ -20,7 +21,7 @@ from monitor.telemetry.mqtt.settings import MqttSettings
 log = logging.getLogger(__name__)
 
 _OUTBOX = 1_000
-_ATTEMPTS = 3
+_ATTEMPTS, _SHARED_ATTEMPTS = 3, 2
 """The last is at QoS 0: an MQTT 3.1.1 broker that takes no other can say so only by hanging up."""
 _HANG_UP = 0.5  # s in which a broker hangs up at a message or a login, if it is going to
 _PAUSE = 0.1  # s between two connections
@@ -44,8 +45,13 @@ class Sender:
         self._logged: str | None = None
         self._receiving: Session | None = None
         self._sharing = False
-        self._barred: set[str] = set()
-        """Topics at which the broker ends the receiving connection."""
+        self._largest: dict[str, int] = {}
+        """The most bytes worth trying, on each topic at which the broker ended the receiving connection."""
+        self._stated: Connection | None = None
+        """An MQTT 5 connection, for the limits that the broker does not tell an older one."""
+        self._trying = asyncio.Lock()
+        """Held during whatever may end the receiving connection."""
+        self._broken: Session | None = None
 
     def put(self, topic: str, payload: bytes, qos: int) -> None:
         if len(self._outbox) == _OUTBOX:
@@ -65,9 +71,14 @@ class Sender:
         self._receiving = receiving
         self._changed.set()
 
+    async def broke(self, receiving: Session) -> bool:
+        """Whether publishing ended this connection, so that the broker is well and will take it back."""
+        async with self._trying:
+            return self._broken is receiving
+
     async def run(self, settings: MqttSettings, identifier: str | None) -> None:
         """Send until cancelled. The receiving connection is used only if the broker allows no second one."""
-        self._sharing, self._barred, failures = False, set(), 0
+        self._sharing, self._largest, self._stated, failures = False, {}, None, 0
         while True:
             _, receiving = await self._next()
             try:
@@ -85,11 +96,24 @@ class Sender:
             await asyncio.sleep(_PAUSE)
 
     async def _send_apart(self, settings: MqttSettings, identifier: str | None, receiving: Session) -> None:
-        async with open_session(settings, identifier) as session:
-            if await receiving.ends_within(_HANG_UP / 10):
-                self._share("the new one displaced the first")
-            else:
-                await self._send(session)
+        async with AsyncExitStack() as stack:
+            async with self._trying:
+                session = await stack.enter_async_context(open_session(settings, identifier))
+                if await receiving.ends_within(_HANG_UP / 10):
+                    self._broken = receiving
+                    self._share("the new one displaced the first")
+                    await stack.aclose()
+                    await self._ask_limits(settings, identifier)
+                    return
+            await self._send(session)
+
+    async def _ask_limits(self, settings: MqttSettings, identifier: str | None) -> None:
+        """While there is no receiving connection to lose. A broker without MQTT 5 keeps them to itself."""
+        if settings.version == "3.1.1":
+            with suppress(aiomqtt.MqttError, TimeoutError):
+                async with asyncio.timeout(_HANG_UP):
+                    async with open_session(replace(settings, version="5"), identifier) as session:
+                        self._stated = session.client
 
     def _share(self, cause: str) -> None:
         self._sharing = True
@@ -107,10 +131,17 @@ class Sender:
             message, _ = await self._next()
             if session.ended.done():
                 return
-            if cause := self._obstacle(message, session.client):
+            if cause := self._obstacle(message, self._stated or session.client):
                 self._give_up(message, cause)
-            elif not await self._attempt(message, session):
-                return
+                continue
+            async with self._trying if self._sharing else nullcontext():
+                if not await self._attempt(message, session):
+                    self._broken = session if self._sharing else self._broken
+                    return
+
+    @property
+    def _most_attempts(self) -> int:
+        return _SHARED_ATTEMPTS if self._sharing else _ATTEMPTS
 
     def _obstacle(self, message: _Message, client: Connection) -> str | None:
         length = 2 + len(message.topic.encode()) + 2 * bool(min(message.qos, client.max_qos))
@@ -118,9 +149,10 @@ class Sender:
         size = 1 + max(1, -(-length.bit_length() // 7)) + length
         if size > client.max_packet:
             return f"it is larger than the {client.max_packet:,} bytes that the broker takes"
-        if message.topic in self._barred or message.attempts == _ATTEMPTS:
-            if self._sharing:
-                self._barred.add(message.topic)
+        refused = message.attempts >= self._most_attempts
+        if refused and self._sharing:
+            self._largest[message.topic] = size // 2
+        if refused or size > self._largest.get(message.topic, size):
             return "the broker hangs up at it; check its access rules and its largest packet size"
         return None
 
@@ -128,7 +160,8 @@ class Sender:
         """Returns whether the broker answered."""
         client = session.client
         message.attempts += 1
-        qos = 0 if message.attempts == _ATTEMPTS else min(message.qos, client.max_qos)
+        last = message.attempts == self._most_attempts
+        qos = 0 if last else min(message.qos, (self._stated or client).max_qos)
         publishing = asyncio.ensure_future(client.publish(message.topic, message.payload, qos))
         try:
             await asyncio.wait([publishing, session.ended], return_when=asyncio.FIRST_COMPLETED)

@@ -79,7 +79,7 @@ class Subscriber:
     async def _reconnect(self, settings: MqttSettings, identifier: str | None) -> None:
         delay = _FIRST_DELAY
         while True:
-            began = time.monotonic()
+            began, lost = time.monotonic(), None
             try:
                 async with open_session(settings, identifier, self._sink) as session:
                     with suppress(aiomqtt.MqttError):
@@ -93,10 +93,12 @@ class Subscriber:
                 cause = f": {session.client.ending}" if session.client.ending else guess
                 self._fail("lost", f"lost the broker at {settings.broker}{cause}")
                 delay = _FIRST_DELAY if steady else delay
+                lost = session
             if (task := asyncio.current_task()) and task.cancelling():
                 return  # An error on the way out took the place of the cancellation.
-            await asyncio.sleep(delay * random.uniform(0.5, 1))
-            delay = min(2 * delay, _LONGEST_DELAY)
+            if not (lost and await self._sender.broke(lost)):
+                await asyncio.sleep(delay * random.uniform(0.5, 1))
+                delay = min(2 * delay, _LONGEST_DELAY)
 
     async def _attend(self, session: Session, settings: MqttSettings) -> None:
         """Use one connection until it ends."""

@@ -76,7 +76,27 @@ def test_a_broker_that_allows_one_connection_gets_the_messages_on_that(tmp_path,
     assert caplog.text.count("over the receiving connection") == 1
 
 
-def test_a_topic_that_ends_the_only_connection_is_not_tried_again():
+@pytest.mark.parametrize(("limit", "given_up"), [("max_packet_size 200", 1), ("max_qos 0", 0)])
+def test_with_one_connection_a_user_the_brokers_limits_cost_no_further_one(
+    tmp_path, monkeypatch, limit, given_up
+):
+    monkeypatch.setenv("LINKMON_MQTT_PASSWORD", "secret")
+    # The test would time out if the reconnection waited, as it does after an outage.
+    monkeypatch.setattr("monitor.telemetry.mqtt.subscriber._FIRST_DELAY", 1e6)
+
+    async def main(settings):
+        async with Listener().running(settings) as listener:
+            for payload in (b"x" * 300, b"small"):
+                listener.subscriber.publish("in/events", payload, 1)
+            await until(lambda: len(listener.messages) == 2 - given_up)
+            return listener.status.errors
+
+    with Mosquitto(passwords(tmp_path, me="secret") + f"use_username_as_clientid true\n{limit}") as broker:
+        errors = asyncio.run(main(MqttSettings(url=broker.url, username="me")))
+    assert (errors["lost"], errors["publish"]) == (1, given_up)
+
+
+def test_a_size_that_ends_the_only_connection_is_not_tried_again():
     async def main(settings):
         async with Listener().running(settings) as listener:
             losses = []
@@ -84,10 +104,12 @@ def test_a_topic_that_ends_the_only_connection_is_not_tried_again():
                 listener.subscriber.publish("in/commands", b"x" * 300, 0)
                 await until(lambda count=count: listener.status.errors["publish"] == count)
                 losses.append(listener.status.errors["lost"])
+            listener.subscriber.publish("in/commands", b"small", 0)
+            await until(lambda: listener.messages)
             return losses, listener.status.subscribed
 
     with Mosquitto("max_connections 1\nmax_packet_size 200") as broker:
-        assert asyncio.run(main(MqttSettings(url=broker.url))) == ([3, 3], True)
+        assert asyncio.run(main(MqttSettings(url=broker.url))) == ([2, 2], True)
 
 
 def test_messages_that_give_way_during_an_outage_are_counted():
