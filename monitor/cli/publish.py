@@ -32,6 +32,9 @@ BatchOption = Annotated[
 MaxMessagesOption = Annotated[
     float, typer.Option(help="Messages a second. A broker drops what a subscriber cannot keep up with.")
 ]
+ForceOption = Annotated[
+    bool, typer.Option("--force", help="Send without first listening for real sensors on the same topics.")
+]
 
 
 def command(
@@ -41,6 +44,7 @@ def command(
     batch: BatchOption = None,
     max_messages: MaxMessagesOption = DEFAULT_PACE.max_messages,
     now: Annotated[bool, typer.Option("--now", help="Shift the timestamps to start at present.")] = False,
+    force: ForceOption = False,
 ) -> None:
     """Send a recording to the broker, as its sensors would."""
     from monitor.config import load_config
@@ -49,7 +53,7 @@ def command(
     pace = checked_pace(speed, batch, max_messages)
     loaded = load_config(config)
     batches = read_recording(file, loaded.channels, loaded.recording)
-    send(_starting_now(batches) if now else batches, loaded, pace)
+    send(batches, loaded, pace, force=force, now=now)
 
 
 def checked_pace(speed: float, batch: int | None, max_messages: float) -> Pace:
@@ -60,10 +64,11 @@ def checked_pace(speed: float, batch: int | None, max_messages: float) -> Pace:
     return Pace(speed or math.inf, batch, max_messages)
 
 
-def send(batches: Iterable[Samples], config: Config, pace: Pace) -> None:
-    """Publish to the configured broker, and say how much was sent."""
+def send(batches: Iterable[Samples], config: Config, pace: Pace, *, force: bool, now: bool = False) -> None:
+    """Publish to the configured broker, unless real sensors do, and say how much was sent."""
     import asyncio
 
+    from monitor.simulation.live_topics import refuse_live_topics
     from monitor.simulation.publisher import publish
     from monitor.telemetry.settings import SourceSettings
 
@@ -72,7 +77,11 @@ def send(batches: Iterable[Samples], config: Config, pace: Pace) -> None:
             "sending the default JSON on sensors/{node}; if the daemon's [[sources]] do not read that,"
             " add an empty [[sources]] table"
         )
-    sent = asyncio.run(publish(batches, config.channels, config.mqtt, pace))
+    if not force:
+        batches = refuse_live_topics(batches, config)
+    sent = asyncio.run(
+        publish(_starting_now(batches) if now else batches, config.channels, config.mqtt, pace)
+    )
     print(f"Published {sent.samples:,} samples in {sent.messages:,} messages.")
 
 

@@ -15,7 +15,15 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from monitor.cli.options import DEFAULT_CONFIG, ConfigOption
-from monitor.cli.publish import DEFAULT_PACE, BatchOption, MaxMessagesOption, SpeedOption, checked_pace, send
+from monitor.cli.publish import (
+    DEFAULT_PACE,
+    BatchOption,
+    ForceOption,
+    MaxMessagesOption,
+    SpeedOption,
+    checked_pace,
+    send,
+)
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
@@ -94,6 +102,7 @@ def command(
         "-"
     ),
     mqtt: Annotated[bool, typer.Option("--mqtt", help="Publish to the configured broker instead.")] = False,
+    force: ForceOption = False,
     speed: SpeedOption = DEFAULT_PACE.speed,
     batch: BatchOption = None,
     max_messages: MaxMessagesOption = DEFAULT_PACE.max_messages,
@@ -166,7 +175,7 @@ def command(
         run = simulate(loaded.network, process, sensors, changes, duration=duration, rate=rate, seed=seed)
         batches = _batches(run, _start_ns(mqtt))
     if mqtt:
-        send(batches, loaded, pace)
+        send(batches, loaded, pace, force=force)
     elif to_file:
         try:
             stream = output.open("w", encoding="utf-8", newline="")

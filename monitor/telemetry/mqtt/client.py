@@ -23,7 +23,7 @@ _STRICT_CHECKS = range(80, 95)
 """OpenSSL's codes for the checks of a certificate's form that only its strict mode makes."""
 
 
-def connect(settings: MqttSettings, identifier: str | None = None) -> aiomqtt.Client:
+def connect(settings: MqttSettings, identifier: str | None = None) -> Connection:
     """A client for a publisher, to enter with `async with`. It never takes the daemon's id or session."""
     return Connection(**client_options(settings, identifier, persistent=False))
 
