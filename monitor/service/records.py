@@ -50,7 +50,7 @@ class Record(NamedTuple):
         """Of its alarm, if it raised one."""
         if self.alarm:
             return "planned" if self.expected else "open"
-        if self.event.kind not in ALARM_KINDS or is_switched(self.event):
+        if self.event.kind not in ALARM_KINDS or self.event.switched:
             return None
         return "cleared" if self.cleared else "closed"
 
@@ -84,12 +84,11 @@ class Plan(msgspec.Struct, frozen=True):
         return msgspec.json.encode([self.by_switch, *self.subject]).decode()
 
 
-def is_switched(event: Event) -> bool:
-    """Whether the engine took it for normal switching."""
-    return bool(getattr(event, "switched", False))
-
-
 def stated_event(event_id: int, kind: Kind, link: Ends) -> Event:
     """An event that no sensor showed, dated now."""
     now = round(time.time() * NS)
     return Event(event_id, kind, now, now, (Candidate(*link, 1.0),), {}, ())
+
+
+def is_stated(event: Event) -> bool:
+    return event.time_ns == event.reported_at_ns and not (event.evidence or event.orders)

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from monitor.diagnosis.events import Event
 from monitor.diagnosis.wording import describe, moment
 from monitor.network.graph import link_label
-from monitor.service.records import Note, Origin, Plan, Record, is_switched
+from monitor.service.records import Note, Origin, Plan, Record
 from monitor.service.settings import LabelSettings
 
 
@@ -111,7 +111,7 @@ def _verb(event: Event, origin: Origin) -> str:
         return "came back"
     if event.share_lost is not None and len(event.candidates) == 1:
         return f"lost {event.share_lost:.0%} of its weight"
-    return "was switched off" if is_switched(event) else "failed"
+    return "was switched off" if event.switched else "failed"
 
 
 def _signed(note: Note) -> str:

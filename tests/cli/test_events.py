@@ -1,6 +1,5 @@
 """The operators' commands on stored state. tests/service has them beside a running daemon."""
 
-import fcntl
 import json
 from contextlib import closing
 
@@ -109,10 +108,7 @@ def test_requests_to_a_stopped_daemon_show_at_once_and_use_the_labels(tmp_path, 
     assert (plan["node"], plan["reason"], round(plan["until"] - plan["since"])) == ("2", "cleaning", 129_600)
 
 
-def test_a_file_of_the_last_release_is_migrated_unless_its_daemon_still_runs(tmp_path, cli):
-    path = version_1(Instance().state_file(tmp_path / "state"))
-    with path.with_suffix(".lock").open("a") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        assert "restart the daemon" in cli("clear", 4, status=1).stderr
+def test_a_file_of_an_earlier_release_is_migrated_by_a_command(tmp_path, cli):
+    version_1(Instance().state_file(tmp_path / "state"))
     cli("clear", 4)
     assert open_ids(tmp_path, Instance()) == [5]

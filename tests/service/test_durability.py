@@ -42,6 +42,29 @@ def test_after_kill_9_the_alarm_is_open_once_and_the_graph_is_the_same(tmp_path,
         )
 
 
+def test_open_alarms_outlive_the_loss_of_the_state_file_and_cleared_ones_stay_closed(tmp_path, mosquitto):
+    config = write_config(tmp_path, url=mosquitto.url, detector=DETECTOR)
+    plant, state = Plantside(config, Change.fail(20.004, "1", "2")), tmp_path / "state" / "events.sqlite3"
+    with Daemon(config) as daemon:
+        plant.feed(daemon, 0, 30)
+        run_cli("declare", "down", "--link", 4, 5, cwd=tmp_path)
+        daemon.wait_for_metric("linkmon_alarms_active", 2)
+        # The model has the events, and not the operators' notes.
+        alarms = [{key: e[key] for key in e.keys() - {"note"}} for e in daemon.events()]
+        for harm in (lambda: state.write_bytes(b"x" * 9999), lambda: state.write_bytes(b""), state.unlink):
+            daemon.stop()
+            harm()
+            daemon.start().wait_for_metric("linkmon_alarms_active", 2)
+            assert daemon.events() == alarms
+        model = (state.parent / "model.npz").read_bytes()
+        run_cli("clear", "--link", 1, 2, cwd=tmp_path)
+        daemon.wait_for_metric("linkmon_alarms_active", 1)
+        daemon.kill()
+        (state.parent / "model.npz").write_bytes(model)
+        plant.feed(daemon.start(), 30, 31)
+        assert daemon.metrics().failed_links == {("4", "5")}
+
+
 def test_an_event_is_exported_replayed_and_cleared(tmp_path, mosquitto):
     config = write_config(tmp_path, url=mosquitto.url, detector=DETECTOR)
     plant = Plantside(config, Change.fail(20.004, "1", "2"))

@@ -2,6 +2,7 @@
 
 import signal
 import sqlite3
+from contextlib import closing
 
 from monitor.simulation.plant import Change
 from tests.service.rig import Plantside, certificates, passwords
@@ -96,6 +97,19 @@ def test_overload_at_the_broker_is_counted_and_is_no_alarm(tmp_path, mosquitto):
         daemon.wait_for_metric("linkmon_link_failed", tail="1", head="2")
         daemon.wait_until(lambda: daemon.metrics().value("linkmon_dropped_total", reason="gap") > 1900)
         assert len(daemon.events()) == 1
+
+
+def test_a_failure_in_an_overflowing_backlog_is_named(tmp_path, mosquitto):
+    config = write_config(tmp_path, url=mosquitto.url, detector=DETECTOR, mqtt={"max_backlog": 4000})
+    plant = Plantside(config, Change.fail(25.004, "1", "2"))
+    with Daemon(config) as daemon:
+        plant.feed(daemon, 0, 15)
+        with closing(sqlite3.connect(tmp_path / "state" / "events.sqlite3", isolation_level=None)) as blocker:
+            blocker.execute("BEGIN EXCLUSIVE")
+            daemon.wait_until(lambda: daemon.metrics().value("linkmon_lag_seconds") > 0.5)
+            plant.send(15, 40)
+            daemon.wait_until(lambda: daemon.metrics().value("linkmon_dropped_total", reason="overload"))
+        daemon.wait_for_metric("linkmon_link_failed", tail="1", head="2")
 
 
 def test_overload_in_the_daemon_is_bounded_and_counted_and_is_no_alarm(tmp_path, mosquitto):

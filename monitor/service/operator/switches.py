@@ -12,7 +12,7 @@ from monitor.network.graph import Network
 from monitor.service.operator.positions import Position
 from monitor.service.operator.requests import Cancel, Clear, Declare, Expect
 from monitor.service.pipeline.event_publisher import EventPublisher
-from monitor.service.records import Ends, Note, Plan, Record, is_switched
+from monitor.service.records import Ends, Note, Plan, Record
 from monitor.service.settings import SwitchSettings
 
 if TYPE_CHECKING:
@@ -114,7 +114,7 @@ class Switches:
 
 def _is_down(records: list[Record]) -> bool:
     found = [record for record in records if record.origin != "command"]
-    switched_off = bool(found) and is_switched(found[-1].event) and found[-1].event.kind != "link_restored"
+    switched_off = bool(found) and found[-1].event.switched and found[-1].event.kind != "link_restored"
     return switched_off or any(record.alarm for record in found)
 
 

@@ -6,12 +6,18 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
+from itertools import groupby
+from typing import NamedTuple, cast
 
+import numpy as np
+
+from monitor.arrays import Bools
 from monitor.samples import Samples
+from monitor.service.pipeline.thinning import thinned
 
 _LEAST_WEIGHT = 20
 """A batch takes the memory of this many samples, however few it holds."""
+_THINNED_BATCH = 4_096
 
 
 class Batch(NamedTuple):
@@ -40,21 +46,32 @@ class Backlog:
         return bool(self._items)
 
     def put(self, samples: Samples) -> int:
-        """Add a batch, and return how many samples were dropped to make room.
-
-        When full, all that waits goes: one clean gap leaves the engine able to see, in the present,
-        where shaving each batch would leave it only shreds of the past.
-        """
-        batch, dropped = Batch(samples, time.monotonic()), 0
+        """Add a batch, and return how many samples were dropped to make room."""
+        batch = Batch(samples, time.monotonic())
         with self._changed:
-            if self._weight + batch.weight > self.limit:
-                dropped = sum(len(item.samples.channel) for item in self._items if isinstance(item, Batch))
-                self._items = deque(item for item in self._items if not isinstance(item, Batch))
-                self._weight = 0
             self._items.append(batch)
             self._weight += batch.weight
             self._changed.notify()
-        return dropped
+            return self._thin() if self._weight > self.limit else 0
+
+    def _thin(self) -> int:
+        """Halve what waits, evenly over its time, so that a failure in it is still there to be found."""
+        groups = [list(group) for _, group in groupby(self._items, lambda item: isinstance(item, Batch))]
+        runs = [cast("list[Batch]", group) for group in groups if isinstance(group[0], Batch)]
+        joined = [Samples(*map(np.concatenate, zip(*(b.samples for b in run), strict=True))) for run in runs]
+        kept = thinned(joined, self.limit * 5 // 8)
+        batches = map(_rebatched, runs, joined, kept)
+        self._items = deque(
+            item for group in groups for item in (next(batches) if isinstance(group[0], Batch) else group)
+        )
+        waiting = [item for item in self._items if isinstance(item, Batch)]
+        self._weight = sum(batch.weight for batch in waiting)
+        # Only with about as many channels as the limit has room for is that not enough.
+        while self._weight > self.limit and len(waiting) > 1:
+            oldest = waiting.pop(0)
+            self._items = deque(item for item in self._items if item is not oldest)
+            self._weight -= oldest.weight
+        return sum(map(len, kept)) - sum(len(batch.samples.channel) for batch in waiting)
 
     def put_job(self, job: Job) -> None:
         with self._changed:
@@ -69,3 +86,10 @@ class Backlog:
             if isinstance(item, Batch):
                 self._weight -= item.weight
             return item
+
+
+def _rebatched(run: list[Batch], joined: Samples, keep: Bools) -> list[Batch]:
+    arrived = np.repeat([batch.arrived for batch in run], [len(batch.samples.channel) for batch in run])
+    rows = np.flatnonzero(keep)
+    parts = np.split(rows, range(_THINNED_BATCH, len(rows), _THINNED_BATCH))
+    return [Batch(Samples._make(column[part] for column in joined), arrived[part[-1]]) for part in parts]

@@ -83,7 +83,8 @@ class EngineThread:
     def _work(self) -> None:
         # Compile now, rather than while the first samples wait.
         self._setup.engine.feed(Samples(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)))
-        self._models.load(self._setup.engine, self._redelivery.last_change_ns)
+        self._publisher.recover(self._models.load(self._setup.engine, self._redelivery.last_change_ns))
+        self._redelivery = RedeliveryFilter(self._publisher.writer.records.values())
         self._tell_engine()
         self._forget()
         due = arrived = time.monotonic()
@@ -148,6 +149,8 @@ class EngineThread:
     def _tell_engine(self) -> None:
         """The stored alarms count, whatever those of the engine's model were."""
         engine, alarms, next_id = self._setup.engine, self._publisher.alarms, self._publisher.writer.next_id
+        if alarms != engine.alarms:
+            self._models.hasten()  # The model is the second copy of the open alarms.
         for key in set(engine.alarms) - set(alarms):
             engine.clear(key)
         if alarms != engine.alarms or next_id != self._engine_id:

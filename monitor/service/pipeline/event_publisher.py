@@ -10,7 +10,7 @@ from monitor.diagnosis.events import ALARM_KINDS, Event, Kind
 from monitor.network.graph import Network
 from monitor.service.operator.expectations import Expectations, links_of
 from monitor.service.operator.requests import Declare, Forget, Request, changed_plans, changed_records, names
-from monitor.service.records import Ends, Excerpt, Note, Origin, Record, is_switched, stated_event
+from monitor.service.records import Ends, Excerpt, Note, Origin, Record, is_stated, stated_event
 from monitor.service.storage.event_writer import EventWriter
 from monitor.service.storage.outdated import remainder
 from monitor.service.view import View
@@ -72,7 +72,7 @@ class EventPublisher:
             mine = any(closed) if closed else self._owns(event)
             record = (before or Record(event, now))._replace(event=event, stored_at=now, announced=mine)
             self.writer.next_id = max(self.writer.next_id, event.id + 1)
-            if mine or before or event.id in alarms or is_switched(event):
+            if mine or before or event.id in alarms or event.switched:
                 self.writer.put(record, excerpt(event) if mine else None)
             if mine:
                 self._news.append((record, before if before and before.announced else None))
@@ -82,6 +82,16 @@ class EventPublisher:
             if record.origin != "command" and not record.cleared and alarms.get(key) != record.alarm:
                 self.writer.put(record.with_alarm(alarms.get(key), now))
         self._changed = True
+
+    def recover(self, alarms: Sequence[Event]) -> None:
+        """Open again those of the model's alarms that the state file has lost."""
+        writer = self.writer
+        for alarm in alarms:
+            if alarm.id >= writer.vouches_below and alarm.id not in writer.records:
+                log.warning("alarm %d is missing from %s, and is taken from the model", alarm.id, writer.path)
+                origin: Origin = "operator" if is_stated(alarm) else "sensors"
+                writer.put(Record(alarm, time.time(), self._owns(alarm), alarm, origin=origin))
+                self._changed = True
 
     def open_alarm(self, kind: Kind, link: Ends, origin: Origin, note: Note | None = None) -> None:
         """Open an alarm that does not come from the sensors."""
@@ -154,7 +164,7 @@ class EventPublisher:
             else:
                 ends_planned = [records[key].expected for key in event.closes if key in records]
                 is_expected = all(ends_planned) if ends_planned else expectations.covers(event)
-                is_expected = (is_expected and record.origin != "command") or is_switched(event)
+                is_expected = (is_expected and record.origin != "command") or event.switched
             self.writer.put(latest._replace(expected=is_expected))
             news.append((record._replace(expected=is_expected), shown))
         for key, record in list(records.items()):

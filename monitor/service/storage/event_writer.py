@@ -38,6 +38,8 @@ class EventWriter:
         self.submitted: deque[Request] = deque()
         """Requests that came by the socket. Any thread may add one."""
         self.next_id = 1
+        self.vouches_below = 0
+        """The file was whole at the start, and knew what became of each alarm with a lower id."""
         self._store: StateFile | None = None
         self._held = ExitStack()
         self._unsaved: set[int] = set()
@@ -59,7 +61,7 @@ class EventWriter:
     def problem(self) -> str | None:
         if self._trouble or not self._aside:
             return self._trouble
-        return f"a damaged state file lies at {self._aside}; check for lost alarms, then move it away"
+        return f"a damaged state file lies at {self._aside}; check the alarms and plans, then move it away"
 
     def put(self, record: Record, excerpt: Excerpt | None = None) -> None:
         """Take a record, for the next `commit`."""
@@ -161,6 +163,7 @@ class EventWriter:
         self.plans = {plan.key: plan for plan in store.plans()}
         self.records |= {record.event.id: record for record in store.latest(RECENT)}
         store.verify()
+        self.vouches_below = self.next_id
         self.commit()
 
     def _reconnect(self) -> None:
@@ -197,7 +200,7 @@ class EventWriter:
     def _set_aside(self) -> None:
         aside = self.path.with_name(f"{self.path.name}.damaged-{time.time_ns()}")
         self._aside = self.path.rename(aside)
-        log.error("kept the damaged file as %s; alarms that could not be read from it are lost", aside)
+        log.error("kept the damaged file as %s; what could not be read from it is lost", aside)
 
     def _find_aside(self) -> Path | None:
         try:

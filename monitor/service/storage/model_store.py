@@ -14,6 +14,7 @@ from monitor.errors import InputError
 from monitor.model.file import read_model, write_model
 
 if TYPE_CHECKING:
+    from monitor.diagnosis.events import Event
     from monitor.engine import Engine
     from monitor.model.model import Model
 
@@ -44,16 +45,21 @@ class ModelStore:
         self._size = 0
         self.problem: str | None = None
 
-    def load(self, engine: Engine, last_change_ns: int | None) -> None:
-        """`last_change_ns` is when the latest stored failure or repair was reported."""
+    def load(self, engine: Engine, last_change_ns: int | None) -> list[Event]:
+        """Returns the alarms that were open when the daemon last saved its model.
+
+        `last_change_ns` is when the latest stored failure or repair was reported.
+        """
         given, self._given = self._given, None
         superseded = self._start is not None and _modified(self._start) > _modified(self._path)
         if not superseded and (model := self._stored()):
             # After a crash the events may be ahead of the model, which would then find them again.
             behind = last_change_ns is not None and last_change_ns > model.calibration.latest.max(initial=0)
             resume(engine, model, str(self._path), continues=not behind)
-        elif given:
+            return list(engine.alarms.values())
+        if given:
             resume(engine, given, str(self._start), continues=False)
+        return []
 
     def hasten(self) -> None:
         """Save soon: the states of links have changed, or something was forgotten."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import fcntl
 import logging
 import shutil
 import sqlite3
@@ -167,8 +166,9 @@ class StateDirectory:
             ask_daemon(socket, request)
             return
         try:
-            self._migrate(instance)
             with self._file(instance) as file:
+                outdated = file.outdated
+            with self._file(instance, create=outdated) as file:
                 file.submit(request)
         except LinkmonError as error:
             try:
@@ -176,21 +176,6 @@ class StateDirectory:
             except OSError:
                 raise error from None
             log.warning("%s. The daemon took the request all the same, but a restart may lose it", error)
-
-    def _migrate(self, instance: Instance) -> None:
-        with self._file(instance) as file:
-            if not file.outdated:
-                return
-        path = instance.state_file(self._directory)
-        with suppress(FileNotFoundError), path.with_suffix(".lock").open() as lock:
-            try:
-                fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise LinkmonError(
-                    f"{path}: an earlier release of linkmon is using it; restart the daemon"
-                ) from None
-        with self._file(instance, create=True):
-            log.info("%s: migrated to the format of this release", path)
 
     @contextmanager
     def _file(self, instance: Instance, *, create: bool = False) -> Iterator[StateFile]:

@@ -1,24 +1,65 @@
 import numpy as np
 
-from monitor.samples import Samples
+from monitor.samples import NS, Samples
 from monitor.service.pipeline.backlog import Backlog
 
 
-def batch(size):
-    return Samples(np.zeros(size, int), np.arange(size), np.zeros(size))
+def batch(start, end, channels=(0,)):
+    """A sample of each channel at each of these seconds."""
+    times = np.repeat(np.arange(start, end), len(channels))
+    return Samples(np.tile(channels, end - start), times * NS, times.astype(float))
 
 
-def test_overflow_makes_one_gap_and_keeps_jobs_in_their_place():
+def emptied(backlog):
+    return list(iter(lambda: backlog.get(0), None))
+
+
+def seconds(items, channel=0):
+    return np.concatenate([item.samples.value[item.samples.channel == channel] for item in items])
+
+
+def test_overflow_halves_all_channels_alike_and_spares_a_slow_one():
+    backlog, dropped = Backlog(1000), 0
+    for start in range(0, 500, 50):
+        dropped += backlog.put(batch(start, start + 50, (0, 1))) + backlog.put(batch(start, start + 1, (2,)))
+    items = emptied(backlog)
+    assert sum(len(item.samples.value) for item in items) == 1010 - dropped <= 1000
+    assert seconds(items).tolist() == seconds(items, 1).tolist()
+    assert np.diff(seconds(items), prepend=-1, append=500).max() == 2
+    assert seconds(items, 2).tolist() == list(range(0, 500, 50))
+
+
+def test_a_long_overflow_leaves_stretches_from_all_of_its_time():
+    backlog = Backlog(10_000)
+    for start in range(0, 100_000, 100):
+        backlog.put(batch(start, start + 100))
+    left = seconds(emptied(backlog))
+    stretches = np.split(left, np.flatnonzero(np.diff(left) > 2) + 1)
+    assert len(left) <= 10_000 and np.diff(left).max() < 5_000
+    assert min(map(len, stretches)) >= 128
+
+
+def test_jobs_keep_their_place():
     backlog = Backlog(1000)
-    assert backlog.put(batch(400)) == 0
+    assert backlog.put(batch(0, 400)) == 0
     backlog.put_job(print)
-    assert [backlog.put(batch(size)) for size in (500, 300, 700)] == [0, 900, 0]
-    assert backlog.get(0) is print
-    assert [len(backlog.get(0).samples.value) for _ in range(2)] == [300, 700]
-    assert backlog.get(0) is None
-    assert backlog.put(batch(1000)) == 0
+    assert [backlog.put(batch(400, 900)), backlog.put(batch(900, 1200))] == [0, 600]
+    before, job, after = emptied(backlog)
+    assert (seconds([before]).max(), job, seconds([after]).min()) == (399, print, 401)
+    assert backlog.put(batch(0, 1000)) == 0
 
 
-def test_small_batches_are_bounded_by_their_memory():
+def test_small_batches_are_joined_before_any_sample_goes():
     backlog = Backlog(1000)
-    assert sum(backlog.put(batch(1)) for _ in range(1000)) >= 950
+    assert sum(backlog.put(batch(n, n + 1)) for n in range(600)) == 0
+    assert len(items := emptied(backlog)) <= 50
+    assert seconds(items).tolist() == list(range(600))
+
+
+def test_it_is_bounded_even_with_more_channels_than_room():
+    backlog, dropped = Backlog(1000), 0
+    for second in range(5):
+        dropped += backlog.put(batch(second, second + 1, range(800)))
+        backlog.put_job(print)
+    (newest,) = [item for item in emptied(backlog) if item is not print]
+    assert (dropped, set(newest.samples.value)) == (3200, {4})

@@ -7,7 +7,6 @@ from collections.abc import Iterable
 from typing import Any
 
 from monitor.diagnosis.events import ALARM_KINDS, Event
-from monitor.service.records import is_switched
 from monitor.service.view import View
 
 _MOST_ROWS = 100
@@ -34,7 +33,7 @@ def event_list(events: Iterable[Event], view: View, linked_id: int | None) -> di
 def _row(event: Event, view: View) -> dict[str, Any]:
     is_open, record, (shard, shards) = event.id in view.alarms, view.record(event), view.shard
     tone = "restored" if event.kind == "link_restored" else "past"
-    badge = "closed" if event.kind in ALARM_KINDS and not is_switched(event) else ""
+    badge = "closed" if event.kind in ALARM_KINDS and not event.switched else ""
     advice = f"Event {event.id}."
     if is_open:
         tone, badge = "failed" if event.failed else "suspected", "acknowledged" if record.note else "open"
