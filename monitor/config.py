@@ -139,6 +139,13 @@ def load_config(path: str | Path, *, need_sensors: bool = True) -> Config:
         return _assemble(path, _parse(text), need_sensors)
 
 
+def load_mqtt(path: Path) -> MqttSettings:
+    """Only the `[mqtt]` table, for a file that describes no plant yet."""
+    text = read_text(path)
+    with naming(f"{path}: "):
+        return _section("mqtt", _parse(text).get("mqtt", {}), MqttSettings, path.absolute().parent)
+
+
 def link_ends(network: Network, tail: str, head: str) -> tuple[str, str]:
     """A link's ends in the configured order, or an `InputError`."""
     return network.links[network.position((tail, head))][:2]

@@ -20,6 +20,7 @@ COMMANDS = (
     "learn",
     "check",
     "place",
+    "discover",
     "decode",
     "simulate",
     "publish",

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Iterator
 from typing import Any
 
 from monitor.errors import InputError
@@ -88,6 +89,15 @@ class InfluxFormat(Format):
                 message.refuse(PayloadError("bad_value", str(error)))
             else:
                 self.intake.put(message, target, time, values[field], quality)
+
+
+def points(text: str) -> Iterator[tuple[str, dict[str, str], dict[str, Any], bool]]:
+    """The measurement, tags and fields of each line that is a point, and whether it has a time."""
+    for point in _POINT.finditer(text):
+        if point["fields"]:
+            tags = {_unescape(key): _unescape(tag) for key, tag in _TAG.findall(point["tags"])}
+            fields = {_unescape(key): _value(field) for key, field in _FIELD.findall(point["fields"])}
+            yield _unescape(point["measurement"]), tags, fields, bool(point["time"])
 
 
 def _unescape(text: str) -> str:
