@@ -211,7 +211,11 @@ def _assemble(path: Path, tables: dict[str, Any], need_sensors: bool) -> Config:
         return tuple(_section(f"{name}[{n}]", row, kind, folder) for n, row in enumerate(rows))
 
     graph = section("network", _NetworkSection)
-    network = _with_nodes(_network(graph, folder), graph)
+    sensors = section("sensors", SensorsSection)
+    labels, switches = section("labels", LabelSettings), sections("switches", SwitchSettings, [])
+    mentioned = [*sensors.nodes, *sensors.inputs, *graph.sealed, *labels.nodes]
+    mentioned += [end for link in graph.switched if isinstance(link, list) for end in link]
+    network = _with_nodes(_network(graph, folder, mentioned), graph)
     network_file = folder / graph.links if isinstance(graph.links, str) else None
     model = section("dynamics", _DynamicsSection)
     with naming("dynamics."):
@@ -222,14 +226,12 @@ def _assemble(path: Path, tables: dict[str, Any], need_sensors: bool) -> Config:
             f"detector.max_order: {detector.max_order} is below the relative degree, so no failure"
             f" could be seen; use {dynamics.relative_degree} or more, or leave it out"
         )
-    sensors = section("sensors", SensorsSection)
     channels = channels_of(sensors, network, dynamics.outputs, need_sensors)
     if sensors.pressures and (network_file is None or network_file.suffix.lower() != ".inp"):
         raise InputError(
             "sensors.pressures: needs the elevations of an EPANET file; give its path, ending in .inp, as"
             " network.links, or turn each pressure into a head under [channels]"
         )
-    labels, switches = section("labels", LabelSettings), sections("switches", SwitchSettings, [])
     _check_labels(labels, network, channels)
     _check_switches(switches, network)
     return Config(
@@ -303,7 +305,7 @@ def _refuse_unknown(table: dict[str, Any], known: Sequence[str], prefix: str) ->
             raise InputError(f"{prefix}{key}: unknown key; {mend}")
 
 
-def _network(section: _NetworkSection, folder: Path) -> Network:
+def _network(section: _NetworkSection, folder: Path, mentioned: Sequence[object]) -> Network:
     if section.orientation is not None and not isinstance(section.links, str):
         raise InputError("network.orientation: applies only to a file with an adjacency matrix; leave it out")
     with naming("network.links: "):
@@ -321,6 +323,7 @@ def _network(section: _NetworkSection, folder: Path) -> Network:
             coupling=section.coupling,
             orientation=section.orientation,
             encoding=section.encoding,
+            mentioned=map(str, mentioned),
         )
 
 

@@ -13,6 +13,7 @@ from monitor.errors import InputError
 Coupling = Literal["diffusive", "direct"]
 LinkKind = Literal["pipe", "check", "valve", "pump"]
 LINK_KINDS: tuple[LinkKind, ...] = get_args(LinkKind)
+ONE_WAY_KINDS: tuple[LinkKind, ...] = ("check", "pump")
 LinkReference = str | tuple[str, str]
 """A link as users give it: by its name, or by its tail and head."""
 
@@ -188,7 +189,7 @@ class Network:
 
     def one_way(self, link: int) -> bool:
         """Whether a link carries from its tail to its head only."""
-        return self.directed or self.links[link].kind in ("check", "pump")
+        return self.directed or self.links[link].kind in ONE_WAY_KINDS
 
     def positions(self, nodes: Iterable[str]) -> list[int]:
         """The positions of named nodes, refusing names that are unknown or repeated."""

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Set
 from functools import partial
 from pathlib import Path
 
 from monitor.errors import InputError
-from monitor.network.files import dot, matpower, water
+from monitor.network.files import dot, matpower, pandapower, pypsa, water
 from monitor.network.files.branches import Listing, limit_links, to_network
 from monitor.network.files.edges import read_edges
 from monitor.network.files.graphml import read_graphml
@@ -17,7 +17,7 @@ from monitor.network.files.graphs import read_gml, read_node_link
 from monitor.network.files.matrix import read_matrix
 from monitor.network.graph import MAX_LINKS, Coupling, Network
 from monitor.text import read_text
-from monitor.text.tables import HEAD_ROWS, parse_table
+from monitor.text.tables import HEAD_ROWS, Table, parse_table
 
 __all__ = ["read_network"]
 
@@ -36,18 +36,20 @@ def read_network(
     coupling: Coupling = "diffusive",
     orientation: str | None = None,
     encoding: str | None = None,
+    mentioned: Iterable[str] = (),
 ) -> Network:
-    """Read a network, telling the format from the content. Parallel branches merge, with a notice.
+    """Read a network, telling the format from the content. What is changed is logged.
 
     Args:
         directed: None takes the file's word for it, and true where the file has none.
         orientation: For an adjacency matrix, which way a link runs: "row-to-column" or "column-to-row".
         encoding: The code page of a file that is not in Unicode, such as "cp1251".
+        mentioned: Some nodes as the caller names them, which tells a graph file's ids from its labels.
     """
     path = Path(path)
     text = read_text(path, MAX_FILE, encoding)
     try:
-        listing = _listing(text, path.suffix.lower(), directed, orientation)
+        listing = _listing(text, path, directed, orientation, encoding, set(mentioned))
         network = to_network(listing, directed, coupling)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
@@ -59,8 +61,15 @@ def read_network(
     return network
 
 
-def _listing(text: str, suffix: str, directed: bool | None, orientation: str | None) -> Listing:
-    if reader := _reader(text, suffix, directed):
+def _listing(
+    text: str,
+    path: Path,
+    directed: bool | None,
+    orientation: str | None,
+    encoding: str | None,
+    mentioned: Set[str],
+) -> Listing:
+    if reader := _reader(text, path.suffix.lower(), directed, mentioned):
         if orientation is not None:
             raise InputError("is not an adjacency matrix, so orientation does not apply; leave that key out")
         return reader(text)
@@ -68,20 +77,30 @@ def _listing(text: str, suffix: str, directed: bool | None, orientation: str | N
     table = parse_table(text)
     if not table.rows:
         raise InputError("lists no link; write a row for each: tail, head and an optional weight")
+
+    def read_table(other: Path) -> Table:
+        return parse_table(read_text(other, MAX_FILE, encoding))
+
+    if pypsa.is_export(path, table):
+        return pypsa.read_export(path, table, read_table)
     return read_matrix(table, orientation, directed) or read_edges(table)
 
 
-def _reader(text: str, suffix: str, directed: bool | None) -> Callable[[str], Listing] | None:
+def _reader(
+    text: str, suffix: str, directed: bool | None, mentioned: Set[str]
+) -> Callable[[str], Listing] | None:
     """The reader of a file that is not a table."""
     first = text.lstrip()[:1]
     if first == "<" and suffix not in (".csv", ".tsv"):
-        return read_graphml
+        return partial(read_graphml, mentioned=mentioned)
+    if first == "{" and pandapower.MARK in text:
+        return pandapower.read_pandapower
     if first == "{" or suffix == ".json":
-        return partial(read_node_link, directed=directed)
+        return partial(read_node_link, directed=directed, mentioned=mentioned)
     if suffix in (".dot", ".gv") or dot.START.match(text):
-        return dot.read_dot
+        return partial(dot.read_dot, mentioned=mentioned)
     if suffix == ".gml" or ("graph" in text and _GML_START.search(text)):
-        return partial(read_gml, directed=directed)
+        return partial(read_gml, directed=directed, mentioned=mentioned)
     if suffix == ".m" or ("branch" in text and matpower.START.search(text)):
         return matpower.read_matpower
     return water.read_water_network if "[" in text and water.START.search(text) else None

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from monitor.errors import InputError
-from monitor.network.graph import MAX_LINKS, Coupling, Link, Network, likeness, link_label
+from monitor.network.graph import MAX_LINKS, ONE_WAY_KINDS, Coupling, Link, Network, likeness, link_label
 from monitor.text import quoted
 from monitor.text.numbers import AmbiguousNumberError, DecimalMark, read_number
 
@@ -23,6 +25,11 @@ class Listing:
     """For each branch, whether the file says that it acts both ways."""
     closed: list[Link] = field(default_factory=list)
     """Branches that are closed or out of service."""
+    coordinates: dict[str, tuple[float, float]] = field(default_factory=dict)
+    base: float = 0.0
+    """Of reactances on several bases: the largest base, by which every weight is still to be divided."""
+    lacks: str = ""
+    """What such a file never holds, and the mend. Islands are then an error."""
 
     def add(self, link: Link, two_way: bool = False) -> None:
         self.branches.append(link)
@@ -36,40 +43,25 @@ def limit_links(count: int) -> None:
 
 
 def to_network(listing: Listing, directed: bool | None, coupling: Coupling) -> Network:
-    """Merge the branches, adding a notice to the listing for whatever is not taken as written."""
-    branches, notices = listing.branches, listing.notices
-    if not branches:
+    """Make links of the branches, adding a notice to the listing for whatever is not taken as written."""
+    notices = listing.notices
+    if not listing.branches:
         raise InputError("lists no link that is in service" if listing.closed else "lists no link")
     if directed is None:
         directed = not all(listing.two_way)
     if listing.closed:
         examples = _examples(listing.closed, directed)
         notices.append(f"branches that are closed or out of service are left out: {examples}")
+    branches = _as_directed(listing, directed)
     if coupling == "diffusive" and (loops := [branch for branch in branches if branch.tail == branch.head]):
         notices.append(f"self-loops carry nothing and are left out: {_examples(loops, directed)}")
-    if directed and any(listing.two_way):
-        notices.append("the network is directed, so each of its two-way links becomes two one-way links")
-        branches = [
-            arc
-            for link, both in zip(branches, listing.two_way, strict=True)
-            for arc in (link, Link(link.head, link.tail, link.weight))[: 1 + both]
-        ]
-    if coupling == "diffusive":
         branches = [branch for branch in branches if branch.tail != branch.head]
     if not directed and not any(listing.two_way) and _mirrored(branches):
         notices.append("lists every link in both directions; each pair is one two-way link")
         branches = _one_way_round(branches)
-
-    merged: dict[tuple[str, str], list[float]] = {}
-    for tail, head, weight, *_ in branches:
-        ends = (head, tail) if not directed and (head, tail) in merged else (tail, head)
-        merged.setdefault(ends, []).append(weight)
-    links = [Link(*ends, sum(weights)) for ends, weights in merged.items()]
-    if parallel := [link for link in links if len(merged[link.tail, link.head]) > 1]:
-        notices.append(
-            "parallel branches are merged by adding their weights, so losing one branch is a partial"
-            f" loss of its link: {_examples(parallel, directed)}"
-        )
+    links = _merged(_named_once(branches, notices), directed, notices)
+    if listing.base:
+        links = [link._replace(weight=link.weight / listing.base) for link in links]
     if idle := [link for link in links if not link.weight]:
         notices.append(f"links of weight 0 are left out: {_examples(idle, directed)}")
     nodes = [*listing.nodes, *(end for link in (*links, *listing.closed) for end in link[:2])]
@@ -78,7 +70,95 @@ def to_network(listing: Listing, directed: bool | None, coupling: Coupling) -> N
         if (other := spellings.setdefault(likeness(node), node)) != node:
             notices.append(f"{quoted(other)} and {quoted(node)} look alike, but are taken as two nodes")
             break
-    return Network([link for link in links if link.weight], directed=directed, coupling=coupling, nodes=nodes)
+    network = Network(
+        [link for link in links if link.weight],
+        directed=directed,
+        coupling=coupling,
+        nodes=nodes,
+        coordinates=listing.coordinates,
+        weighted=any(branch.weight not in (0, 1) for branch in branches),
+    )
+    _check_islands(network, listing)
+    return network
+
+
+def _as_directed(listing: Listing, directed: bool) -> list[Link]:
+    """In a directed network, a two-way branch becomes one each way. A pump or a check valve stays one."""
+    if not (directed and any(listing.two_way)):
+        return listing.branches
+    listing.notices.append("the network is directed, so each of its two-way links becomes two one-way links")
+    branches = []
+    for link, both in zip(listing.branches, listing.two_way, strict=True):
+        branches.append(link)
+        if both and link.kind not in ONE_WAY_KINDS:
+            name = link.name and f"{link.name}.reverse"
+            branches.append(link._replace(tail=link.head, head=link.tail, name=name))
+    return branches
+
+
+def _named_once(branches: list[Link], notices: list[str]) -> list[Link]:
+    counts = Counter(branch.name for branch in branches if branch.name)
+    if repeated := [name for name, count in counts.items() if count > 1]:
+        notices.append(f"links that share a name go by their ends, such as those named {quoted(repeated[0])}")
+        return [link._replace(name=None) if counts[link.name or ""] > 1 else link for link in branches]
+    return branches
+
+
+def _merged(branches: list[Link], directed: bool, notices: list[str]) -> list[Link]:
+    """Parallel branches without names become one link, as nothing could say which of them is meant."""
+    groups: dict[str | tuple[str, str], list[Link]] = {}
+    for branch in branches:
+        reverse = branch.head, branch.tail
+        ends = reverse if not directed and reverse in groups else branch[:2]
+        groups.setdefault(branch.name or ends, []).append(branch)
+    links, parallel = [], []
+    for group in groups.values():
+        first = group[0]
+        if len(group) > 1:
+            if len({(link.kind, link.kind in ONE_WAY_KINDS and link.tail) for link in group}) > 1:
+                raise InputError(
+                    f"the parallel links {_examples([first], directed)} differ in kind or in direction,"
+                    " so they cannot be taken as one; give each a name of its own"
+                )
+            first = first._replace(weight=sum(link.weight for link in group))
+            parallel.append(first)
+        links.append(first)
+    if parallel:
+        notices.append(
+            "parallel branches without names are merged by adding their weights, so losing one branch is a"
+            f" partial loss of its link: {_examples(parallel, directed)}"
+        )
+    return links
+
+
+def _check_islands(network: Network, listing: Listing) -> None:
+    """Islands often mean that some kind of link is missing, whose failure would be laid on a listed one."""
+    if len(islands := _islands(network, network.links)) < 2:
+        return
+    cause = f"falls into {len(islands):,} islands: no path joins {' and '.join(map(quoted, islands[:2]))}"
+    if listing.lacks and len(_islands(network, [*network.links, *listing.closed])) > 1:
+        raise InputError(f"{cause}. {listing.lacks}")
+    listing.notices.append(
+        f"{cause}. If the plant has links between them, such as transformers or pumps, add those:"
+        " otherwise their failures are blamed on the links that are listed"
+    )
+
+
+def _islands(network: Network, links: Sequence[Link]) -> list[str]:
+    """One node of each set of links that hang together."""
+    from scipy.sparse import coo_array, csgraph
+
+    tails, heads = [network.index[link.tail] for link in links], [network.index[link.head] for link in links]
+    graph = coo_array(([1] * len(links), (tails, heads)), shape=(len(network.nodes),) * 2)
+    island = csgraph.connected_components(graph, directed=False)[1].tolist()
+    return list({island[node]: network.nodes[node] for node in reversed(tails)}.values())[::-1]
+
+
+def locate(listing: Listing, node: str, x: str, y: str) -> None:
+    """Keep a node's coordinates. They only serve drawings, so a pair that is no numbers is passed over."""
+    with suppress(ValueError):
+        if math.isfinite(float(x) + float(y)):
+            listing.coordinates[node] = float(x), float(y)
 
 
 def read_finite(cell: str, decimal: DecimalMark | None, place: str) -> float:
@@ -109,7 +189,9 @@ def is_number(cell: str) -> bool:
 
 
 def _mirrored(branches: list[Link]) -> bool:
-    return sorted(branches) == sorted(Link(link.head, link.tail, link.weight) for link in branches)
+    if any(link.kind != "pipe" for link in branches):
+        return False
+    return sorted(link[:3] for link in branches) == sorted((b, a, weight) for a, b, weight, *_ in branches)
 
 
 def _one_way_round(branches: list[Link]) -> list[Link]:
@@ -118,5 +200,5 @@ def _one_way_round(branches: list[Link]) -> list[Link]:
 
 
 def _examples(links: Sequence[Link], directed: bool) -> str:
-    labels = ", ".join(quoted(link_label(*link[:2], directed=directed)) for link in links[:3])
+    labels = ", ".join(quoted(link_label(*link[:2], link.name, directed=directed)) for link in links[:3])
     return labels if len(links) <= 3 else f"{labels} and {len(links) - 3:,} more"

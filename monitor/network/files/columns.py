@@ -1,4 +1,4 @@
-"""What a link's columns or attributes say: its weight, whether it works, and which way it acts."""
+"""What a link's columns or attributes say: its name, kind and weight, whether it works, and its direction."""
 
 from __future__ import annotations
 
@@ -7,8 +7,9 @@ import unicodedata
 from collections.abc import Callable, Collection, Sequence
 
 from monitor.errors import InputError
-from monitor.network.files.branches import Listing, inverse, read_finite
-from monitor.network.graph import Link
+from monitor.network.files.branches import Listing, read_finite
+from monitor.network.files.reactances import Reactances
+from monitor.network.graph import Link, LinkKind
 from monitor.text import quoted
 from monitor.text.numbers import DecimalMark
 
@@ -16,8 +17,6 @@ _WEIGHTS = ("weight", "weights", "gain", "coupling", "conductance", "strength", 
 """In order of preference."""
 _SHUNTS = ("conductance", "g")
 """In a table of power lines, these lead to earth and not along the line."""
-_REACTANCE = re.compile(r"(?:br|line|series)?(?:x1?|reactance)(?:pu|ohms?)?(?:per(?:km|mi|mile))?")
-_PER_LENGTH = re.compile(r"(?:per.?|/ ?)(?:km|mi|mile|m|ft)\b", re.IGNORECASE)
 _STATUS = re.compile(r"(?:br|branch|init|initial|normal|service|switch|pipe|valve)?(?:status|state)|stat?")
 _TRUTH = {
     **dict.fromkeys(("1", "true", "t", "yes", "y", "wahr", "ja", "vrai", "oui"), True),
@@ -42,6 +41,12 @@ _TWO_WAY = {
     **dict.fromkeys(("undirected", "mutual", "bidirectional", "twoway", "both"), True),
     **dict.fromkeys(("directed", "oneway"), False),
 }
+_NAME = re.compile(r"(?:link|edge|line|branch|pipe)?(?:name|tag|id|idx)|link|line|branch|pipe")
+_KINDS: dict[str, LinkKind] = {
+    **dict.fromkeys(("check", "checkvalve", "cv", "cvpipe", "nonreturnvalve", "flapgate"), "check"),
+    **dict.fromkeys(("valve", "controlvalve", "prv", "psv", "pbv", "fcv", "tcv", "gpv"), "valve"),
+    "pump": "pump",
+}
 
 
 class LinkColumns:
@@ -59,21 +64,28 @@ class LinkColumns:
         def first(*names: str) -> int | None:
             return next((at for name in names for at, word in words.items() if word == name), None)
 
-        reactances = [word for word in words.values() if _REACTANCE.fullmatch(word)]
-        reactance = None if {"y", "y1"} & present and "r" not in present else first(*reactances)
-        is_power = reactance is not None or "snom" in present
-        self._is_electric = is_power or any("bus" in headings[at].casefold() for at in ends)
+        self._is_electric = any("bus" in headings[at].casefold() for at in ends)
+        reactances = Reactances.of(listing, headings, words, ends)
+        by_type = self._is_electric and bool(
+            {"numparallel", "stdtype"} & present or {"type", "length"} <= present
+        )
+        self._is_power = is_power = reactances is not None or by_type or "snom" in present
+        self._is_electric |= is_power
         self.weight = first(*(name for name in _WEIGHTS if not (is_power and name in _SHUNTS)))
         """The position of the weight, or of the reactance that gives it."""
-        self._inverts = self.weight is None and reactance is not None
-        self._length = self._parallel = None
-        if self.weight is None and reactance is not None:
-            self.weight = reactance
-            listing.notices.append(f"a line's weight is 1 over its reactance, from {self._shown(reactance)}")
-            if _PER_LENGTH.search(headings[reactance]):
-                self._length, self._parallel = first("lengthkm", "length"), first("parallel")
-                if self._length is None:
-                    raise InputError(f"{self._shown(reactance)} is per length; add a column named length")
+        self._is_power &= self.weight is None
+        self._reactances = reactances if self.weight is None else None
+        if self._reactances:
+            self.weight = self._reactances.position
+            self._reactances.announce()
+        elif self._is_power:
+            listing.notices.append(
+                "gives no reactance, so every line has the weight 1; add a column named x, which PyPSA"
+                " fills in by calculate_dependent_values()"
+            )
+        self._circuits = first("numparallel", "parallel") if is_power else None
+        names = [at for at in words if _NAME.fullmatch(_bare(headings[at]))]
+        self._name = min(names, key=lambda at: "name" not in headings[at].casefold(), default=None)
         self._states = {
             at: "" if word not in _FLAGS else word
             for at, word in words.items()
@@ -81,7 +93,8 @@ class LinkColumns:
         }
         """By position: the state that true stands for, or nothing if the cells name their states."""
         self._ways = {at: word for at, word in words.items() if word in (*_TWO_WAY, "type", "direction")}
-        self.unread = [at for at in words if at not in (self.weight, *self._states, *self._ways)]
+        self._kinds = [at for at, word in words.items() if word in ("kind", "type") or at in self._states]
+        self.unread = [at for at in words if at not in (self.weight, self._name, *self._kinds, *self._ways)]
         self._unweighted: str | None = None
         self._weighted = False
         self._known: set[int] = set()
@@ -97,16 +110,19 @@ class LinkColumns:
         two_way: bool | None = None,
     ) -> None:
         """Add one link. `cell` gives its text at a position, and `place` names it in messages."""
-        if not all(self._works(at, cell(at), place) for at in self._states):
-            self._listing.closed.append(Link(tail, head))
+        name = None if self._name is None else cell(self._name) or None
+        unbuilt = self._circuits is not None and _bare(cell(self._circuits)) == "0"
+        if unbuilt or not all(self._works(at, cell(at), place) for at in self._states):
+            self._listing.closed.append(Link(tail, head, name=name))
             return
         for at, heading in self._ways.items():
             word = _bare(cell(at))
             if heading in _TWO_WAY and word in _TRUTH:
                 two_way = _TWO_WAY[heading] == _TRUTH[word]
             two_way = _TWO_WAY.get(word, two_way)
-        link = Link(tail, head, self._weight(cell, place, decimal))
-        self._listing.add(link, self._inverts if two_way is None else two_way)
+        kind = next(filter(None, (_KINDS.get(_bare(cell(at))) for at in self._kinds)), None)
+        link = Link(tail, head, self._weight(cell, place, decimal), name, kind or "pipe")
+        self._listing.add(link, self._is_power if two_way is None else two_way)
 
     def finish(self) -> None:
         """Report what only all the links together show."""
@@ -119,20 +135,19 @@ class LinkColumns:
 
     def note_unread(self, positions: Sequence[int]) -> None:
         """Say that these might have been meant as the weight, if none was found."""
-        if self.weight is None and (rest := [self._headings[at] for at in positions if self._headings[at]]):
+        if (
+            self.weight is None
+            and not self._is_power
+            and (rest := [self._headings[at] for at in positions if self._headings[at]])
+        ):
             self._listing.notices.append(
                 f"nothing is named weight, so all weights are 1; not read: {quoted(', '.join(rest))}"
             )
 
     def _weight(self, cell: Callable[[int], str], place: str, decimal: DecimalMark | None) -> float:
         text = "" if self.weight is None else cell(self.weight)
-        if self._inverts:
-            reactance = read_finite(text, decimal, f"{place}: the reactance")
-            if self._length is not None:
-                reactance *= read_finite(cell(self._length), decimal, f"{place}: the length")
-            circuits = "" if self._parallel is None else cell(self._parallel)
-            count = read_finite(circuits, decimal, f"{place}: parallel") if circuits else 1
-            return count * inverse(reactance, place)
+        if self._reactances:
+            return self._reactances.weight(cell, place, decimal)
         if not text:
             self._unweighted = self._unweighted or place
             return 1.0

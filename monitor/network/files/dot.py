@@ -1,48 +1,56 @@
-"""Graphviz's DOT language. The time that pydot takes doubles with each level of braces, hence this parser."""
+"""Graphviz's DOT language. pydot parses it; defaults, subgraphs and ports are resolved here."""
 
 from __future__ import annotations
 
+import html
 import re
-from collections.abc import Iterator
-from itertools import pairwise, product
-from typing import NamedTuple
+from collections.abc import Mapping, Set
+from itertools import product
+from typing import Any
 
 from monitor.errors import InputError
 from monitor.network.files.branches import Listing, limit_links
-from monitor.network.files.graphs import Edge, as_text, list_graph, parsing
-from monitor.text import quoted
+from monitor.network.files.graphs import Edge, Nodes, as_text, list_graph, parsing
 
 _SKIPPED = r"(?:\s++|//.*+|#.*+|/\*(?s:.*?)\*/)*+"
 _STRING = r'"(?:[^"\\]++|\\(?s:.))*+"'
-_WORD = r"[A-Za-z_\x80-\U0010ffff][\w\x80-\U0010ffff]*+"
 START = re.compile(
     rf"{_SKIPPED}(?:strict\s++)?(?:di)?graph\b{_SKIPPED}(?:{_STRING}|[^\s{{\[,;]++)?{_SKIPPED}\{{",
     re.IGNORECASE,
 )
-_TOKEN = re.compile(
-    rf"{_SKIPPED}(?:(?P<string>{_STRING})|(?P<mark>--|->|[{{}}\[\];,:=+<]|\Z)|(?P<word>{_WORD})"
-    r"|(?P<number>-?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?(?![\w.]))|(?P<other>\S{1,20}))"
-)
-_KEYWORDS = ("strict", "graph", "digraph", "subgraph", "node", "edge")
-_ANGLE = re.compile("[<>]")
-_ID = "a name"
+_EDGE_MARK = re.compile(rf"{_STRING}|//.*+|#.*+|/\*(?s:.*?)\*/|=\s*+<(?s:.*?)>\s*+(?=[,;\]\n])|(--|->)")
+_WITHOUT_PORT = re.compile(rf"{_STRING}|<(?s:.*)>|[^:]*")
 
 
-class _Token(NamedTuple):
-    kind: str
-    """`_ID`, a keyword, a mark, or nothing at the end."""
-    text: str
-    position: int
+def read_dot(text: str, mentioned: Set[str]) -> Listing:
+    from pyparsing import ParseBaseException, ParserElement
 
-
-def read_dot(text: str) -> Listing:
+    ParserElement.enable_packrat()  # without it, the time doubles with each level of braces
     with parsing("DOT"):
-        parser = _Parser(text)
-    edges = [_as_drawn(edge) for edge in parser.edges if "invis" not in edge.attributes.get("style", "")]
-    listing = list_graph(dict.fromkeys(parser.nodes, ""), edges)
-    if len(edges) < len(parser.edges):
+        from pydot.dot_parser import GraphParser
+
+        try:
+            graphs = GraphParser.parser.parse_string(text, parse_all=True)
+        except ParseBaseException as error:
+            raise InputError(f"line {error.lineno}: is not valid DOT from column {error.column} on") from None
+        if len(graphs) > 1:
+            raise InputError("holds a second graph, and nothing says which is the network; keep one")
+        graph = _Graph(graphs[0].obj_dict)
+    # pydot takes either mark in either kind of graph, and keeps no record of which it was.
+    right = "--" if graphs[0].get_type() == "graph" else "->"
+    if wrong := next((mark for mark in _EDGE_MARK.finditer(text) if mark[1] not in (None, right)), None):
+        line = text.count("\n", 0, wrong.start()) + 1
+        raise InputError(f"line {line}: is not valid DOT: it has '{wrong[1]}' in place of '{right}'")
+    edges = [_as_drawn(edge) for edge in graph.edges if "invis" not in edge.attributes.get("style", "")]
+    listing = list_graph({node: _labelled(node, one) for node, one in graph.nodes.items()}, edges, mentioned)
+    if len(edges) < len(graph.edges):
         listing.notices.append("invisible edges only arrange the drawing, and are left out")
     return listing
+
+
+def _labelled(node: str, attributes: dict[str, str]) -> dict[str, str]:
+    """Graphviz draws a node's id where it has no label, and in place of \\N."""
+    return attributes | {"label": attributes.get("label", node).replace("\\N", node)}
 
 
 def _as_drawn(edge: Edge) -> Edge:
@@ -57,137 +65,66 @@ def _as_drawn(edge: Edge) -> Edge:
     return edge
 
 
-class _Parser:
-    """Recursive descent, with a method for each rule of the grammar."""
+class _Graph:
+    """The nodes and edges of what pydot parsed."""
 
-    def __init__(self, text: str) -> None:
-        self._text, self._tokens = text, _tokens(text)
-        self._next = next(self._tokens)
-        self.nodes: dict[str, None] = {}
+    def __init__(self, parsed: Mapping[str, Any]) -> None:
+        self.nodes: Nodes = {}
         self.edges: list[Edge] = []
-        self._subgraphs: dict[str, dict[str, None]] = {}
-        self._stated = 0
-        self._strict: dict[tuple[str, ...], Edge] | None = {} if self._accept("strict") else None
-        self._two_way = not self._accept("digraph")
-        if self._two_way:
-            self._expect("graph")
-        if self._next.kind == _ID:
-            self._name()
-        self._body({}, self.nodes)
-        self._accept(";")
-        if self._next.kind in ("strict", "graph", "digraph"):
-            raise self._error("a second graph starts, and nothing says which is the network; keep one")
-        self._expect("")
+        self._two_way = parsed["type"] == "graph"
+        self._strict: dict[tuple[str, ...], Edge] | None = {} if parsed["strict"] else None
+        self._body(parsed, {})
 
-    def _body(self, defaults: dict[str, str], members: dict[str, None]) -> None:
-        """Statements in braces. Defaults for edges last to the closing brace."""
-        self._expect("{")
-        while not self._accept("}"):
-            if self._accept("edge"):
-                defaults = defaults | self._attributes()
-            elif self._accept("node") or self._accept("graph"):
-                self._attributes()
-            elif not self._accept(";"):
-                self._statement(defaults, members)
+    def _body(self, parsed: Mapping[str, Any], defaults: dict[str, str]) -> list[str]:
+        """Take in statements, and return the nodes that they name. Defaults for edges last to their end."""
+        groups = (group for key in ("nodes", "edges", "subgraphs") for group in parsed[key].values())
+        members: list[str] = []
+        previous: tuple[object, list[str]] = None, []
+        for statement in sorted((one for group in groups for one in group), key=lambda one: one["sequence"]):
+            own = _attributes(statement["attributes"])
+            if statement["type"] == "edge":
+                tail, head = statement["points"]
+                # In a chain, one subgraph ends an edge and starts the next.
+                tails = previous[1] if tail is previous[0] else self._end(tail, defaults)
+                previous = head, (heads := self._end(head, defaults))
+                limit_links(len(self.edges) + len(tails) * len(heads))
+                for ends in product(tails, heads):
+                    self._edge(Edge(*ends, defaults | own, self._two_way), own)
+                members += tails + heads
+            elif statement["type"] != "node":
+                members += self._body(statement, defaults)
+            elif statement["name"] == "edge":
+                defaults = defaults | own
+            elif statement["name"] not in ("node", "graph"):
+                members += self._end(statement["name"], defaults)
+                self.nodes[members[-1]] |= own
+        return list(dict.fromkeys(members))
 
-    def _statement(self, defaults: dict[str, str], members: dict[str, None]) -> None:
-        ends = [self._end(defaults)]
-        if self._accept("="):
-            self._name()
-            return
-        while self._next.kind in ("--", "->"):
-            self._expect("--" if self._two_way else "->")
-            ends.append(self._end(defaults))
-        own = self._attributes()
-        for end in ends:
-            members |= end
-        for tails, heads in pairwise(ends):
-            self._stated += len(tails) * len(heads)
-            limit_links(self._stated)
-            attributes = defaults | own
-            for tail, head in product(tails, heads):
-                self._edge(Edge(tail, head, attributes, self._two_way), own)
+    def _end(self, point: str | Mapping[str, Any], defaults: dict[str, str]) -> list[str]:
+        if not isinstance(point, str):
+            return self._body(point, defaults)
+        node = _unquoted(_WITHOUT_PORT.findall(point)[0])
+        self.nodes.setdefault(node, {})
+        return [node]
 
     def _edge(self, edge: Edge, own: dict[str, str]) -> None:
         """In a strict graph, an edge that is stated again only gains attributes."""
         if self._strict is not None:
             key = tuple(sorted(edge[:2]) if self._two_way else edge[:2])
-            if key in self._strict:
+            if self._strict.setdefault(key, edge) is not edge:
                 self._strict[key].attributes.update(own)
                 return
-            edge = self._strict[key] = edge._replace(attributes=dict(edge.attributes))
         self.edges.append(edge)
 
-    def _end(self, defaults: dict[str, str]) -> dict[str, None]:
-        """The nodes of a subgraph, or of a list of names, less their ports."""
-        nodes: dict[str, None] = {}
-        if self._accept("subgraph") or self._next.kind == "{":
-            if self._next.kind == _ID:
-                nodes = self._subgraphs.setdefault(self._name(), nodes)
-            if self._next.kind == "{":
-                self._body(defaults, nodes)
-            return nodes
-        while not nodes or self._accept(","):
-            nodes[self._name()] = None
-            while self._accept(":"):
-                self._name()
-        return nodes
 
-    def _attributes(self) -> dict[str, str]:
-        found = {}
-        while self._accept("["):
-            while not self._accept("]"):
-                key = self._name()
-                found[key] = self._name() if self._accept("=") else "true"
-                _ = self._accept(",") or self._accept(";")
-        return as_text(found)
-
-    def _name(self) -> str:
-        parts = [self._expect(_ID)]
-        while self._accept("+"):
-            parts.append(self._expect(_ID))
-        return "".join(parts)
-
-    def _accept(self, kind: str) -> bool:
-        if self._next.kind != kind:
-            return False
-        self._next = next(self._tokens, self._next)
-        return True
-
-    def _expect(self, kind: str) -> str:
-        token = self._next
-        if not self._accept(kind):
-            found = quoted(token.text) if token.kind else "the end of the file"
-            wanted = kind if kind == _ID else quoted(kind) if kind else "the end of the file"
-            raise self._error(f"is not valid DOT: it has {found} in place of {wanted}")
-        return token.text
-
-    def _error(self, cause: str) -> InputError:
-        line = self._text.count("\n", 0, self._next.position) + 1
-        return InputError(f"line {line}: {cause}")
+def _attributes(parsed: Mapping[str, str | None]) -> dict[str, str]:
+    found = as_text({_unquoted(key): _unquoted(value or "true") for key, value in parsed.items()})
+    if "label" in found:
+        found["label"] = " ".join(re.sub(r"\\[nlr]", " ", found["label"]).split())
+    return found
 
 
-def _tokens(text: str) -> Iterator[_Token]:
-    position = 0
-    while (match := _TOKEN.match(text, position)) and (group := match.lastgroup):
-        word, start, position = match[group], match.start(group), match.end()
-        if group == "string":
-            yield _Token(_ID, word[1:-1].replace("\\\n", "").replace('\\"', '"'), start)
-        elif word == "<" and (end := _end_of_html(text, start)):
-            yield _Token(_ID, text[position : end - 1], start)
-            position = end
-        elif group == "number" or (group == "word" and word.lower() not in _KEYWORDS):
-            yield _Token(_ID, word, start)
-        else:
-            yield _Token(word.lower(), word, start)
-            if not word:
-                return
-
-
-def _end_of_html(text: str, start: int) -> int | None:
-    depth = 0
-    for angle in _ANGLE.finditer(text, start):
-        depth += 1 if angle[0] == "<" else -1
-        if not depth:
-            return angle.end()
-    return None
+def _unquoted(text: str) -> str:
+    if text.startswith("<"):
+        return html.unescape(re.sub("<[^<>]*>", " ", text[1:-1])).strip()
+    return text[1:-1].replace('\\"', '"') if text.startswith('"') else text

@@ -11,7 +11,6 @@ from typing import NamedTuple
 from monitor.errors import InputError
 from monitor.network.files.branches import Listing, is_number
 from monitor.network.files.columns import LinkColumns, heading_word
-from monitor.network.graph import Link
 from monitor.text import quoted
 from monitor.text.numbers import DecimalMark, find_decimal, means_no_reading, read_number
 from monitor.text.tables import HEAD_ROWS, Row, Table
@@ -134,7 +133,7 @@ def _restore_whole_numbers(listing: Listing) -> None:
         first = (listing.branches or listing.closed)[0].tail
         listing.notices.append(f"all nodes are whole numbers, so {quoted(first)} is named {whole[first]}")
         for links in (listing.branches, listing.closed):
-            links[:] = [Link(whole[tail], whole[head], weight) for tail, head, weight, *_ in links]
+            links[:] = [link._replace(tail=whole[link.tail], head=whole[link.head]) for link in links]
 
 
 def _named_header(table: Table) -> tuple[_Header, list[Row]] | None:

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Set
 from xml.etree.ElementTree import Element, fromstring
 
 from monitor.errors import InputError
 from monitor.network.files.branches import Listing, limit_links
-from monitor.network.files.graphs import Edge, add_node, as_text, label_of, list_graph, parsing
+from monitor.network.files.graphs import Edge, Nodes, add_node, as_text, list_graph, parsing
 from monitor.text import quoted
 
 
-def read_graphml(text: str) -> Listing:
+def read_graphml(text: str, mentioned: Set[str]) -> Listing:
     if "<!ENTITY" in text:
         raise InputError("declares XML entities, which can expand without limit; remove its DOCTYPE")
     if "graphml" not in text:
@@ -29,7 +29,7 @@ def read_graphml(text: str) -> Listing:
             )
         if root.find(".//{*}hyperedge") is not None:
             raise InputError("has a hyperedge; give each link as an edge with two ends")
-        return _listing(graphs[0], _Keys(root))
+        return _listing(graphs[0], _Keys(root), mentioned)
 
 
 class _Keys:
@@ -54,24 +54,27 @@ class _Keys:
         return self._defaults[kind] | as_text({self._names.get(key, key): data[key] for key in data})
 
 
-def _listing(top: Element, keys: _Keys) -> Listing:
-    labels: dict[str, str] = {}
+def _listing(top: Element, keys: _Keys, mentioned: Set[str]) -> Listing:
+    nodes: Nodes = {}
     groups, edges = set(), []
     for graph, directed in _graphs(top, directed=False):
         for node in graph.iterfind("{*}node"):
             drawn = (" ".join((each.text or "").split()) for each in node.iterfind("{*}data//{*}NodeLabel"))
-            label = next(filter(None, drawn), "") or label_of(keys.attributes(node, "node"))
-            add_node(labels, node.attrib["id"], label)
+            attributes = keys.attributes(node, "node") | as_text({"label": next(filter(None, drawn), None)})
+            if (box := node.find("{*}data//{*}Geometry")) is not None:
+                # yEd's y runs down the page.
+                attributes = {"x": box.get("x", ""), "y": str(-float(box.get("y", "nan")))} | attributes
+            add_node(nodes, node.attrib["id"], attributes)
             if node.find("{*}graph") is not None:
                 groups.add(node.attrib["id"])
         for edge in graph.iterfind("{*}edge"):
             one_way = edge.get("directed", str(directed)).lower() in ("true", "1")
             ends = edge.attrib["source"], edge.attrib["target"]
             edges.append(Edge(*ends, keys.attributes(edge, "edge"), not one_way))
-    linked = dict.fromkeys((end for edge in edges for end in edge[:2]), "")
+    linked = dict.fromkeys(end for edge in edges for end in edge[:2])
     # A group only holds other nodes, unless a link ends at the group itself.
-    labels = {node: label for node, label in labels.items() if node in linked or node not in groups}
-    return list_graph(labels | {node: "" for node in linked if node not in labels}, edges)
+    nodes = {node: found for node, found in nodes.items() if node in linked or node not in groups}
+    return list_graph(nodes | {node: {} for node in linked if node not in nodes}, edges, mentioned)
 
 
 def _graphs(graph: Element, directed: bool) -> Iterator[tuple[Element, bool]]:

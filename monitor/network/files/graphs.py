@@ -6,12 +6,12 @@ import json
 import re
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence, Set
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from monitor.errors import InputError
-from monitor.network.files.branches import Listing, is_number, limit_links
+from monitor.network.files.branches import Listing, is_number, limit_links, locate
 from monitor.network.files.columns import LinkColumns
 from monitor.text import quoted
 
@@ -19,7 +19,10 @@ _GML_GRAPH = re.compile(r'"[^"]*"|#.*|\b(graph\s*\[)')
 _GML_FLAGS = re.compile(r'"[^"]*"|#.*|\b(directed|multigraph)\s+(\d+)')
 _GML_BARE_EXPONENT = re.compile(r'("[^"]*")|(?<=\s)([-+]?\d+)(?=[eE][-+]?\d)')
 _GML_EDGE = re.compile(r"edge\s*\[")
-_NOT_WEIGHTS = ("id", "key", "source", "target")
+_NOT_COLUMNS = ("id", "key", "source", "target")
+_AXES = (("x", "y"), ("longitude", "latitude"), ("lon", "lat"))
+Nodes = dict[str, dict[str, str]]
+"""By id, each node's attributes as `as_text` gives them."""
 
 
 class Edge(NamedTuple):
@@ -31,7 +34,7 @@ class Edge(NamedTuple):
     two_way: bool
 
 
-def read_gml(text: str, directed: bool | None) -> Listing:
+def read_gml(text: str, directed: bool | None, mentioned: Set[str]) -> Listing:
     import networkx as nx
 
     limit_links(sum(1 for _ in _GML_EDGE.finditer(text)))
@@ -48,34 +51,59 @@ def read_gml(text: str, directed: bool | None) -> Listing:
     edges = [
         Edge(str(tail), str(head), as_text(data), two_way) for tail, head, data in graph.edges(data=True)
     ]
-    return list_graph({str(node): label_of(as_text(data)) for node, data in graph.nodes(data=True)}, edges)
+    nodes = {}
+    for node, data in graph.nodes(data=True):
+        drawn = data.get("graphics")
+        nodes[str(node)] = as_text((drawn if isinstance(drawn, dict) else {}) | data)
+    return list_graph(nodes, edges, mentioned)
 
 
-def read_node_link(text: str, directed: bool | None) -> Listing:
+def read_node_link(text: str, directed: bool | None, mentioned: Set[str]) -> Listing:
     limit_links(text.count('"target"'))
     with parsing("node-link JSON"):
         data = json.loads(text)
         if not isinstance(data, dict) or "nodes" not in data or not data.keys() & {"edges", "links"}:
             raise InputError('is not node-link JSON; it needs a list "nodes", and a list "edges" or "links"')
-        labels: dict[str, str] = {}
+        if str(data.get("version")).startswith("wntr"):
+            raise InputError(
+                "is WNTR's JSON; give the EPANET file that wntr.network.write_inpfile makes of it"
+            )
+        nodes: Nodes = {}
         for position, node in enumerate(data["nodes"]):
-            add_node(labels, str(node.get("id", position)), label_of(as_text(node)))
+            add_node(nodes, str(node.get("id", position)), as_text(node))
         two_way = not data.get("directed", directed is not False)
         edges = [
             Edge(str(edge["source"]), str(edge["target"]), as_text(edge), two_way)
             for edge in data.get("edges") or data.get("links", [])
         ]
-    if unknown := {end for edge in edges for end in edge[:2]} - labels.keys():
+    if unknown := {end for edge in edges for end in edge[:2]} - nodes.keys():
         raise InputError(f'a link ends at {quoted(min(unknown))}, which is no id in "nodes"')
-    return list_graph(labels, edges)
+    return list_graph(nodes, edges, mentioned)
 
 
-def list_graph(labels: dict[str, str], edges: Sequence[Edge]) -> Listing:
-    """The listing of a graph. `labels` has each node's id, with its label or nothing."""
+def list_graph(nodes: Nodes, edges: Sequence[Edge], mentioned: Set[str]) -> Listing:
+    """The listing of a graph. Its nodes go by their labels, unless only their ids fit those `mentioned`."""
     listing = Listing()
+    labels = {node: found.get("label") or found.get("name", "") for node, found in nodes.items()}
     names = _names(labels, listing.notices)
+    if mentioned and mentioned <= nodes.keys():
+        if not mentioned <= set(names.values()):
+            names, listing.notices = {node: node for node in nodes}, []
+        elif twice := sorted(node for node in mentioned if names[node] != node):
+            listing.notices.append(
+                f"{quoted(twice[0])} is one node's id and another's label; the label counts"
+            )
     listing.nodes = list(names.values())
-    keys = list(dict.fromkeys(key for edge in edges for key in edge.attributes if key not in _NOT_WEIGHTS))
+    for node, found in nodes.items():
+        pairs = [[found[x], found[y]] for x, y in _AXES if x in found and y in found]
+        pair = pairs[0] if pairs else found.get("pos", "").strip("[]()!").split(",")[:2]
+        if len(pair) == 2:
+            locate(listing, names[node], *pair)
+    drawn = [edge.attributes["label"] for edge in edges if "label" in edge.attributes]
+    if drawn and len(set(drawn)) == len(drawn) and not all(map(is_number, drawn)):
+        # Labels that repeat, or are all numbers, describe the links and do not name them.
+        edges = [e._replace(attributes={"name": e.attributes.get("label", "")} | e.attributes) for e in edges]
+    keys = list(dict.fromkeys(key for edge in edges for key in edge.attributes if key not in _NOT_COLUMNS))
     columns = LinkColumns(listing, keys)
     if columns.weight is None:
         samples = {key: text for edge in edges for key, text in edge.attributes.items()}
@@ -92,20 +120,16 @@ def list_graph(labels: dict[str, str], edges: Sequence[Edge]) -> Listing:
     return listing
 
 
-def add_node(labels: dict[str, str], node: str, label: str) -> None:
-    if node in labels:
+def add_node(nodes: Nodes, node: str, attributes: dict[str, str]) -> None:
+    if node in nodes:
         raise InputError(f"two nodes have the id {quoted(node)}; give each its own")
-    labels[node] = label
+    nodes[node] = attributes
 
 
 def as_text(attributes: Mapping[Any, Any]) -> dict[str, str]:
     """The attributes that have a value, as text, under keys in lower case."""
     texts = ((key, str(value).strip()) for key, value in attributes.items() if value is not None)
     return {str(key).casefold(): text for key, text in texts if text}
-
-
-def label_of(attributes: dict[str, str]) -> str:
-    return attributes.get("label") or attributes.get("name", "")
 
 
 def _names(labels: dict[str, str], notices: list[str]) -> dict[str, str]:

@@ -13,7 +13,7 @@ from monitor.text import quoted
 START = re.compile(r"^[ \t]*+(?:\w++\.)?branch[ \t]*+=[ \t]*+\[", re.MULTILINE)
 _REMARK = re.compile(r"^[ \t]*+%\{[ \t]*+$(?s:.*?)(?:^[ \t]*+%\}|\Z)|[%#].*+|(?<=\.\.\.).++", re.MULTILINE)
 _ROW = re.compile(r"[^\s;](?:\.\.\.\n|[^;\n])*+")
-_FROM, _TO, _REACTANCE, _STATUS = 0, 1, 3, 10
+_FROM, _TO, _REACTANCE, _RATIO, _STATUS = 0, 1, 3, 8, 10
 """Columns of `branch`."""
 _ISOLATED = "4"
 """The type of a bus that is out of service, and its branches with it."""
@@ -30,7 +30,8 @@ def read_matpower(text: str) -> Listing:
         works = len(cells) <= _STATUS or read_finite(cells[_STATUS], ".", f"{place}: the status") > 0
         if works and [_ISOLATED] not in (buses.get(end) for end in ends):
             reactance = read_finite(cells[_REACTANCE], ".", f"{place}: the reactance")
-            listing.add(Link(*ends, inverse(reactance, place)), two_way=True)
+            ratio = read_finite(cells[_RATIO], ".", f"{place}: the tap ratio") if len(cells) > _RATIO else 0
+            listing.add(Link(*ends, inverse(reactance * (ratio or 1), place)), two_way=True)
         else:
             listing.closed.append(Link(*ends))
     return listing

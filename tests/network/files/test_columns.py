@@ -115,3 +115,12 @@ def test_a_column_of_ids_is_neither_a_status_nor_a_weight(read):
         ("c", "d", 4),
     )
     assert triples(read("gid,from,to\n7,a,b\n")) == (("a", "b", 1),)
+
+
+def test_named_links_keep_their_kind_and_stay_apart(read, caplog):
+    table = "Link ID,from,to,Type,Status\nV1,a,b,Pipe,Open\nV2,a,b,Pipe,CV\nP1,b,c,Pump,Open\n"
+    assert [link[3:] for link in read(table).links] == [("V1", "pipe"), ("V2", "check"), ("P1", "pump")]
+    with pytest.raises(InputError, match="'a→b' differ in kind"):
+        read(table.replace("V2", "V1"))
+    assert read("name,from,to\nwall,a,b\nwall,a,b\n").links == (("a", "b", 2, None, "pipe"),)
+    assert "links that share a name go by their ends" in caplog.text

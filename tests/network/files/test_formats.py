@@ -7,6 +7,7 @@ from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from monitor.errors import InputError
+from monitor.network.files import branches
 from tests.network.examples import triples
 
 GRAPHML = """<?xml version="1.0" encoding="windows-1251"?>
@@ -122,8 +123,34 @@ def test_dot(read):
         *(("a", "b", 2), ("a", "c d", 2), ("b", "7", 0.5), ("7", "Süd", 0.5)),
         *(("Süd", "a", 1), ("a", "Süd", 1), ("b", "e", -1)),
     )
-    network = read("graph{a--b;b--a;a,b--c}")
+    network = read("graph{a--b;b--a;{a b}--c}")
     assert triples(network) == (("a", "b", 2), ("a", "c", 1), ("b", "c", 1)) and not network.directed
+
+
+def test_dot_subgraphs_may_nest_deeply_and_are_limited(read, monkeypatch):
+    assert triples(read("graph {" + "subgraph {" * 12 + "a -- b" + "}" * 13)) == (("a", "b", 1),)
+    assert len(read("digraph { a -> { b -> c } -> d }").links) == 5
+    monkeypatch.setattr(branches, "MAX_LINKS", 8)
+    with pytest.raises(InputError, match="more links than"):
+        read("graph { {a b c} -- {d e f} }")
+
+
+LABELLED = r"""graph {
+  n1 [label="Feed\ntank", pos="1,2!"]; n2 [label=<<b>R&amp;D</b>>]
+  n1 -- n2 [label=V1]; n1 -- n2 [label="P 1", kind=pump]; n2 -- drain
+}"""
+
+
+def test_dot_labels_name_nodes_and_links(read):
+    network = read(LABELLED)
+    assert network.nodes == ("Feed tank", "R&D", "drain") and network.coordinates == {"Feed tank": (1, 2)}
+    assert [link[3:] for link in network.links] == [("V1", "pipe"), ("P 1", "pump"), (None, "pipe")]
+    assert read(LABELLED, mentioned=["R&D", "drain"]).nodes == network.nodes
+    assert read(LABELLED, mentioned=["n2", "drain"]).nodes == ("n1", "n2", "drain")
+
+
+def test_a_tap_ratio_weakens_a_matpower_branch(read):
+    assert read(MATPOWER.replace("0.5, 0, 0, 0, 0, 0,", "0.5, 0, 0, 0, 0, 1.25,")).links[0].weight == 1.6
 
 
 def test_matpower(read):
@@ -134,6 +161,54 @@ def test_matpower(read):
 def test_epanet(read):
     ends = [link[:2] for link in read(EPANET).links]
     assert ends == [("a", "b"), ("b", "c"), ("r", "a"), ("a", "far end"), ("b", "far end")]
+
+
+def kinds(network):
+    return {link.name: link.kind for link in network.links}
+
+
+def test_epanet_links_keep_their_names_and_kinds(read):
+    text = EPANET.replace("[PUMPS]", "11 c b 10 100 120\n[COORDINATES]\na 3 4.5\n[PUMPS]")
+    network = read(text)
+    assert kinds(network) == {
+        "1": "check",
+        "3": "pipe",
+        "11": "pipe",
+        "5": "pump",
+        "8": "valve",
+        "9": "valve",
+    }
+    assert network.coordinates == {"a": (3, 4.5)} and not network.weighted
+    one_way = kinds(read(text, directed=True))
+    assert "3.reverse" in one_way and not {"1.reverse", "5.reverse"} & one_way.keys()
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "names"),
+    [
+        ("7 r c POWER 3", "7 r c POWER 3 PATTERN day", "135789"),
+        ("VALVE 9 STATUS IS OPEN", "VALVE 9 SETTING IS 0", "13589"),
+        ("VALVE 9 STATUS IS OPEN", "VALVE 9 STATUS IS CLOSED", "1358"),
+        ("LINK 5 OPEN", "LINK 5 0", "1389"),
+        ("9 Closed", "9 Closed\n2 4 Open", "1234589"),
+        ("9 Closed", "9 Closed\n1 10 Closed", "159"),
+    ],
+)
+def test_epanet_links_that_ever_open_stay(read, old, new, names):
+    assert "".join(kinds(read(EPANET.replace(old, new)))) == names
+
+
+def test_swmm_flap_gates_are_check_valves(read):
+    assert kinds(read(SWMM)) == {"C1": "pipe", "P1": "pump", "O1": "pipe"}
+    assert kinds(read(SWMM.replace("C1 0 0 0", "c1 0 0 0 YES")))["C1"] == "check"
+    assert kinds(read(SWMM.replace("FREE", "FREE YES")))["O1"] == "check"
+    assert kinds(read(SWMM.replace("DEPTH curve", "DEPTH curve YES")))["O1"] == "check"
+    more = (
+        "[WEIRS]\nW1 In Well SIDEFLOW 1 1.8 NO 0 0 YES\nW2 In Well SIDEFLOW 1 1.8 YES\n"
+        "[ORIFICES]\nR1 In Well SIDE 0 0.6 NO\n"
+        "[CONTROLS]\nRULE a\nIF NODE In DEPTH > 1\nTHEN ORIFICE R1 SETTING = 0\n"
+    )
+    assert kinds(read(SWMM + more)).items() >= {("W1", "pipe"), ("W2", "check"), ("R1", "valve")}
 
 
 def test_swmm(read):
@@ -148,12 +223,11 @@ def test_swmm(read):
         (GRAPHML.replace("</graphml>", '<graph id="winter"/></graphml>'), "holds 2 graphs.*'winter'"),
         (GRAPHML.replace("</graph></graphml>", "<hyperedge/></graph></graphml>"), "hyperedge"),
         (GRAPHML.replace('id="2"', 'id="0"'), "two nodes have the id '0'"),
-        (DOT + "\ngraph { a -- b }", "line 7: a second graph"),
-        (DOT[:-1], "line 6: .*the end of the file"),
+        (DOT + "\ngraph { a -- b }", "holds a second graph"),
+        (DOT[:-1], "line 6: is not valid DOT"),
         ("graph {\na -> b }", "line 2: .*'->' in place of '--'"),
-        ("graph { 1a -- b }", "line 1: .*'1a'"),
+        ("graph { a -- b\nc -- }", "line 2: is not valid DOT"),
         ("graph " + "{" * 5000, "nested too deeply"),
-        ("graph {" + "--".join(["{" + " ".join(map(str, range(1500))) + "}"] * 2) + "}", "more links than"),
         (MATPOWER + "s.branch(:, 4) = s.branch(:, 4) / 16;", "line 12: code changes .*savecase"),
         (MATPOWER.replace("1];\n", "1] * 2;"), "line 11: code changes"),
         (MATPOWER[:-9], "line 6: .*no closing bracket"),
