@@ -34,7 +34,7 @@ class Operator:
         config = load_config(path)
         self.network = config.network
         self.state = StateDirectory(config.state.directory, shard, replica)
-        self.wording = Wording(config.labels, directed=config.network.directed)
+        self.wording = Wording(config.labels, network=config.network)
 
     def ways(self, link: Ends) -> tuple[Ends, ...]:
         """A link of the network as configured, and then from its other end if it is two-way."""

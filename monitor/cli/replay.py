@@ -38,7 +38,7 @@ def command(
     """Find the failures in a recording. Touches no stored state."""
     from monitor.config import load_config
     from monitor.diagnosis.events import Event
-    from monitor.diagnosis.wording import describe
+    from monitor.service.wording import Wording
     from monitor.telemetry.recordings import read_recording
 
     settings = load_config(config)
@@ -47,11 +47,12 @@ def command(
         _start_from(model, engine)
     noted: set[str] = set()
     seen: set[int] = set()
+    wording = Wording(settings.labels, network=settings.network)
 
     def show(events: list[Event]) -> None:
         for event in events:
             label = f"Event {event.id}" + (", revised" if event.id in seen else "")
-            sentence = describe(event, directed=settings.network.directed)
+            sentence = wording.sentence(event)
             print(json.dumps(event.as_dict()) if as_json else f"{label}: {sentence}", flush=True)
             seen.add(event.id)
         for note in engine.notes():

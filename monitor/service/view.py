@@ -80,7 +80,7 @@ class View:
     revised_sizes: int = 0
 
     def __post_init__(self) -> None:
-        self.wording = Wording(directed=self.network.directed)
+        self.wording = Wording(network=self.network)
 
     def record(self, event: Event) -> Record:
         return self.records.get(event.id) or Record(event, 0.0)

@@ -2,78 +2,103 @@
 
 from __future__ import annotations
 
-from datetime import UTC, datetime
-
-from msgspec.structs import replace
+import copy
+from datetime import UTC, datetime, tzinfo
 
 from monitor.diagnosis.events import Event
-from monitor.diagnosis.wording import describe, moment
-from monitor.network.graph import link_label
+from monitor.diagnosis.wording import Phrases
+from monitor.network.graph import Network, link_label
 from monitor.service.records import Note, Origin, Plan, Record
 from monitor.service.settings import LabelSettings
 
+_STATED = {
+    "operator": "was declared down",
+    "position": "is down, by its switch's position",
+    "command": "did not follow its command",
+}
+_BRIEF_NAME = 28
 
-class Wording:
-    def __init__(self, labels: LabelSettings | None = None, *, directed: bool = True) -> None:
+
+class Wording(Phrases):
+    """With the `network`, a pump among two-way links gets its arrow."""
+
+    def __init__(
+        self, labels: LabelSettings | None = None, *, directed: bool = True, network: Network | None = None
+    ) -> None:
+        super().__init__(network.directed if network else directed)
         labels = labels or LabelSettings()
-        self._directed, self._nodes, self._units = directed, labels.nodes, labels.units
-        self._links = {(str(tail), str(head)): label for tail, head, label in labels.links}
-        if not directed:
-            self._links |= {(head, tail): label for (tail, head), label in self._links.items()}
+        self._network, self._nodes, self._units, self._brief = network, labels.nodes, labels.units, False
+        self._links = {tuple(map(str, row[:-1])): str(row[-1]) for row in labels.links}
+        """By a link's ends, or by its name."""
+        if not self.directed:
+            self._links |= {key[::-1]: label for key, label in self._links.items()}
+
+    def in_zone(self, zone: tzinfo) -> Wording:
+        other = copy.copy(self)
+        other.zone = zone
+        return other
+
+    def briefly(self) -> Wording:
+        """For a headline: long names are cut short, and a link that has a name goes without its ends."""
+        other = copy.copy(self)
+        other._brief = True
+        return other
 
     def node(self, name: str) -> str:
-        return self._nodes.get(name, name)
+        return self._fitted(self._nodes.get(name, name))
 
-    def link(self, tail: str, head: str) -> str:
-        return link_label(*self._ends(tail, head), directed=self._directed)
+    def label(self, tail: str, head: str, name: str | None = None) -> str | None:
+        """What the user calls a link, if anything."""
+        alone = name is None or not self._network or len(self._network.between(tail, head)) == 1
+        return self._links.get((name or "",)) or (self._links.get((tail, head)) if alone else None) or name
+
+    def link(self, tail: str, head: str, name: str | None = None) -> str:
+        label, network = self.label(tail, head, name), self._network
+        if label and self._brief:
+            return self._fitted(label)
+        position = network.find(tail, head, name) if network else None
+        one_way = network.one_way(position) if network and position is not None else self.directed
+        return link_label(self.node(tail), self.node(head), label, directed=one_way)
 
     def link_in_prose(self, tail: str, head: str) -> str:
         """As in "the link … has failed"."""
-        way = "from {} to {}" if self._directed else "between {} and {}"
+        way = "from {} to {}" if self.directed else "between {} and {}"
         ends = way.format(self.node(tail), self.node(head))
-        return f"{self._links[tail, head]} ({ends})" if (tail, head) in self._links else ends
+        return f"{label} ({ends})" if (label := self.label(tail, head)) else ends
+
+    def unit(self, channel: str) -> str:
+        return self._units.get(channel, "")
 
     def channel(self, name: str) -> str:
         return f"{self.node(name)} [{self._units[name]}]" if name in self._units else self.node(name)
 
     def title(self, event: Event, origin: Origin = "sensors") -> str:
         """An event in a few words."""
-        node = self.node(event.node or "")
-        if event.kind == "sensor_fault":
-            return f"Sensor {node} misread"
-        if event.kind == "disturbance":
-            return f"Disturbance at node {node}"
-        if event.kind == "unexplained" and origin == "sensors":
-            return "A change that no single link explains"
-        verb = _verb(event, origin)
-        if event.node is not None:
-            return f"Node {node} {verb}"
-        if len(event.candidates) != 1:
-            return f"One of {len(event.candidates):,} links{self._where(event)} {verb}"
-        return f"Link {self.link(event.candidates[0].tail, event.candidates[0].head)} {verb}"
+        claim = self._claim(event, origin)
+        return claim[0].upper() + claim[1:]
 
     def sentence(self, event: Event, origin: Origin = "sensors") -> str:
         """What happened, when, and on what evidence."""
-        if origin != "sensors":
-            title = self.title(event, origin)
-            return f"At {moment(event.time_ns)}, {title[0].lower()}{title[1:]}."
-        ends = [self._ends(link.tail, link.head) for link in event.candidates]
-        renamed = replace(
-            event,
-            node=event.node and self.node(event.node),
-            candidates=tuple(
-                replace(c, tail=t, head=h) for c, (t, h) in zip(event.candidates, ends, strict=True)
-            ),
-            evidence=tuple(replace(jump, channel=self.channel(jump.channel)) for jump in event.evidence),
-        )
-        return describe(renamed, directed=self._directed)
+        if origin == "sensors":
+            return self.describe(event)
+        return f"{self.when(event)}, {self._claim(event, origin)}."
+
+    def grounds(self, event: Event, origin: Origin = "sensors") -> str:
+        """What the sentence says after the title and the time."""
+        parts = (self.observation(event), self.certainty(event)) if origin == "sensors" else ()
+        return " ".join(filter(None, parts))
 
     def remark(self, record: Record) -> str:
-        """What operators have to do with an event, if anything."""
-        parts = ["Expected, so no alarm."] if record.expected else []
-        if record.note:
-            verb = "Declared" if record.origin == "operator" else "Acknowledged" if record.alarm else "Noted"
-            parts.append(f"{verb} {_signed(record.note)}")
+        """What operators have to do with an event, and what became of its alarm."""
+        parts, note = ["Expected, so no alarm."] if record.expected else [], record.note
+        closing = note is not None and note.at == record.closed_at
+        if note and not closing:
+            verb = "Declared" if record.origin == "operator" else "Acknowledged"
+            parts.append(f"{verb} {self._signed(note)}")
+        if record.closed_at is not None and record.state in ("cleared", "closed"):
+            verb = "Cleared" if record.cleared else "Closed"
+            how = self._signed(note) if note and closing else f"at {self._minute(record.closed_at)}."
+            parts.append(f"{verb} {how}")
         return " ".join(parts)
 
     def subject(self, plan: Plan) -> str:
@@ -83,40 +108,21 @@ class Wording:
     def terms(self, plan: Plan) -> str:
         """How long a plan lasts, and why."""
         if plan.until is None:
-            return f"Commanded down at {_minute(plan.note.at)}, on {plan.note.text}"
+            return f"Commanded down at {self._minute(plan.note.at)}, on {plan.note.text}"
         if plan.by_switch:
-            return f"Commanded up, on {plan.note.text}; due by {_minute(plan.until)}"
-        return f"Until {_minute(plan.until)}. Planned {_signed(plan.note)}"
+            return f"Commanded up, on {plan.note.text}; due by {self._minute(plan.until)}"
+        return f"Until {self._minute(plan.until)}. Planned {self._signed(plan.note)}"
 
-    def _ends(self, tail: str, head: str) -> tuple[str, str]:
-        """Two texts that, joined by an arrow, give the link's name."""
-        label, ends = self._links.get((tail, head)), (self.node(tail), self.node(head))
-        return ends if label is None else (f"{label} ({ends[0]}", f"{ends[1]})")
+    def _claim(self, event: Event, origin: Origin) -> str:
+        return self.claim(event) if origin == "sensors" else f"{self._subject(event)} {_STATED[origin]}"
 
-    def _where(self, event: Event) -> str:
-        """The node that all candidates share, if there is one."""
-        ends = [{link.head} if self._directed else {link.tail, link.head} for link in event.candidates]
-        shared = set.intersection(*ends) if ends else set()
-        return f" {'into' if self._directed else 'at'} {self.node(min(shared))}" if shared else ""
+    def _fitted(self, name: str) -> str:
+        """Long names tend to differ at their ends, so the middle goes."""
+        half = _BRIEF_NAME // 2
+        return f"{name[:half]}…{name[1 - half :]}" if self._brief and len(name) > _BRIEF_NAME else name
 
+    def _signed(self, note: Note) -> str:
+        return f"by {note.by} at {self._minute(note.at)}" + (f": {note.text}" if note.text else ".")
 
-def _verb(event: Event, origin: Origin) -> str:
-    if origin != "sensors":
-        return {
-            "operator": "was declared down",
-            "position": "is down, by its switch's position",
-            "command": "did not follow its command",
-        }[origin]
-    if event.kind == "link_restored":
-        return "came back"
-    if event.share_lost is not None and len(event.candidates) == 1:
-        return f"lost {event.share_lost:.0%} of its weight"
-    return "was switched off" if event.switched else "failed"
-
-
-def _signed(note: Note) -> str:
-    return f"by {note.by} at {_minute(note.at)}" + (f": {note.text}" if note.text else ".")
-
-
-def _minute(when: float) -> str:
-    return datetime.fromtimestamp(when, UTC).strftime("%Y-%m-%d %H:%M UTC")
+    def _minute(self, when: float) -> str:
+        return f"{datetime.fromtimestamp(when, UTC).astimezone(self.zone):%Y-%m-%d %H:%M %Z}"

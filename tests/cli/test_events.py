@@ -1,6 +1,7 @@
 """The operators' commands on stored state. tests/service has them beside a running daemon."""
 
 import json
+import re
 from contextlib import closing
 
 import pytest
@@ -39,9 +40,10 @@ def cli(tmp_path):
 def test_listing_and_clearing(tmp_path, cli):
     fault = Record(event(2, kind="sensor_fault", node="[bold]\x1b[2J"), 2.0)
     keep(tmp_path, Instance(), alarm(1, ("1", "2")), fault, alarm(3, ("4", "5")))
-    assert cli("clear", 1).stdout.startswith("   1  cleared  At 2023-11-14 22:13:25.000 UTC, link 1→2 failed")
+    assert cli("clear", 1).stdout.startswith("   1  cleared  At 2023-11-14 22:13:25 UTC, link 1→2 failed")
     lines = cli("events").stdout.splitlines()
     assert [line.split()[:2] for line in lines] == [["1", "cleared"], ["2", "At"], ["3", "open"]]
+    assert re.search(r" Cleared by .+ at 20\d\d-\d\d-\d\d \d\d:\d\d UTC\.$", lines[0])
     assert r"sensor [bold]\x1b[2J misread" in lines[1]
     for narrowing in (["--open"], ["--limit", 1]):
         listed = json.loads(cli("events", "--json", *narrowing).stdout)
@@ -101,7 +103,7 @@ def test_requests_to_a_stopped_daemon_show_at_once_and_use_the_labels(tmp_path, 
     keep(tmp_path, Instance(), alarm(1, ("1", "2")))
     cli("acknowledge", 1, "--note", "on it\x1b[2J")
     line = cli("events").stdout
-    assert "link V1 (1→Tank) failed" in line and "of Tank [m] jumped" in line
+    assert "link V1 (1→Tank) failed" in line and "Tank lost 0.5 m a second" in line
     assert line.endswith("UTC: on it\\x1b[2J\n")
     cli("expect", "--node", 2, "--for", "1d12h", "--reason", "cleaning")
     plan = json.loads(cli("expect", "--list", "--json").stdout)

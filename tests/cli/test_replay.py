@@ -59,7 +59,9 @@ def test_a_terminal_gets_a_progress_bar_and_each_event_is_one_sentence(folder):
         lines = replay.stdout.read().splitlines()
     assert replay.returncode == 0
     assert re.search(rb"Replaying.*100%", shown)
-    assert re.fullmatch(r"Event 1: At 10\.00\d s, .*1→2.* failed.* jumped by .*\.", lines[0])
+    assert re.fullmatch(
+        r"Event 1: At 10\.00\d s, .*1→2.* failed\. .* 2 (gained|lost) .* a second\. .*", lines[0]
+    )
     assert re.match(r"Event 2(, revised)?: At 20\.00\d s, link 1→2 came back", lines[-1])
 
 

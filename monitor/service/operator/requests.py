@@ -95,4 +95,6 @@ def _declared(record: Record, alarm: Event, request: Declare) -> Record:
 
 
 def _cleared(record: Record, note: Note) -> Record:
-    return record.with_alarm(None, note.at)._replace(cleared=True, note=note if note.text else record.note)
+    if not note.text and record.note and record.note.text:
+        note = replace(note, text=f"{record.note.by} had noted: {record.note.text}")
+    return record.with_alarm(None, note.at)._replace(cleared=True, note=note)

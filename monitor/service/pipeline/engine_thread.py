@@ -181,7 +181,7 @@ class EngineThread:
 
     def _adopt(self, setup: Setup) -> None:
         self._setup, config = setup, setup.config
-        self._view.wording = Wording(config.labels, directed=config.network.directed)
+        self._view.wording = Wording(config.labels, network=config.network)
         self._publisher.configure(config.network, setup.share.owns)
         self._switches.configure(config.switches, config.network, time.time())
         self._view.switched_links = self._switches.links

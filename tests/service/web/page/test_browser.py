@@ -47,7 +47,7 @@ def test_a_failure_appears_without_a_reload_and_with_its_evidence(browser):
         browser.wait_for(".plot .fit")
         assert browser.title == "Link 1→2 failed · linkmon"
         assert browser.texts(".link.failed title") == ["1→2: failed"]
-        assert "derivative 1 of 2 jumped by -2" in browser.texts(".sentence")[0]
+        assert "2 lost 2 a second" in browser.texts(".sentence")[0]
         assert browser.element(".plot .fit").rect["height"] > 20
         assert browser.complaints() == []
         fetched = browser.execute_script("return performance.getEntriesByType('resource').map(e => e.name)")

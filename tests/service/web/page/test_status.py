@@ -46,7 +46,7 @@ def drawn(view, **query):
         ({"store_problem": "the disk is full"}, "degraded", "needs attention", "The disk is full."),
         ({"alarms": [failure(("1", "2"))]}, "alarm", "Link 1→2 failed", None),
         ({"alarms": [failure(("1", "2"))], **DOWN}, "alarm", "Link 1→2 failed", "Blind: not connected"),
-        ({"alarms": [failure(("1", "2"), share_lost=0.4)]}, "alarm", "lost 40% of its weight", None),
+        ({"alarms": [failure(("1", "2"), share_lost=0.4)]}, "alarm", "lost 40% of its capacity", None),
         ({"alarms": [failure(("1", "2"), ("2", "3"))]}, "alarm", "One of 2 links failed", None),
         ({"alarms": [failure(("1", "2"), ("5", "2"))]}, "alarm", "One of 2 links into 2 failed", None),
         ({"alarms": [failure(("1", "2"), kind="node_failure", node="1")]}, "alarm", "Node 1 failed", None),

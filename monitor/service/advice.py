@@ -1,0 +1,36 @@
+"""What to do first about an open alarm, and which section of the runbook has the rest."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from monitor.service.records import Record
+
+
+class Advice(NamedTuple):
+    first_step: str
+    alert: str
+
+
+def advice(record: Record) -> Advice:
+    alarm = record.alarm or record.event
+    kind, reason = str(alarm.kind), str(alarm.reason)
+    if record.origin == "command":
+        return Advice("Check the valve or breaker, and its actuator.", "LinkmonCommandIgnored")
+    if kind == "leak":
+        return Advice("Look there for a leak, an open drain or an overflow.", "LinkmonLeak")
+    if kind == "node_failure":
+        return Advice("Check the node's power and its outlet.", "LinkmonNodeFailed")
+    if kind == "unexplained":
+        return Advice("Look at the plots, and ask what was changed then.", "LinkmonAlarmUnexplained")
+    if not alarm.failed:
+        return Advice("Inspect these links, the likeliest first.", "LinkmonAlarmAmbiguous")
+    if reason == "commanded":
+        step = "Check its power, its drive or actuator, and the valves beside it."
+    elif reason == "uncommanded":
+        step = "Check whether it is in manual, stuck open or leaking through."
+    elif alarm.share_lost is not None:
+        step = "Inspect it for fouling or a part-closed valve."
+    else:
+        step = "Inspect it for a shut valve, a blockage or a break."
+    return Advice(step, "LinkmonLinkFailed")
