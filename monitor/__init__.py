@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from monitor.samples import Samples
     from monitor.settings import DetectorSettings
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "Config",
     "DetectorSettings",

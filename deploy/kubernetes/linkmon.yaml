@@ -43,7 +43,7 @@ spec:
       containers:
         - name: linkmon
           # Build it from deploy/containers/Dockerfile, and push it to a registry of your own.
-          image: registry.example.org/linkmon:0.2.0
+          image: registry.example.org/linkmon:0.3.0
           args: [run, --shard, $(SHARD)/3, --listen, "0.0.0.0:19883", --log-json]
           env:
             - name: SHARD
