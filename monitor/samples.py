@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from monitor.arrays import Floats, Ints
+from monitor.arrays import Bools, Floats, Ints
 
 NS = 1_000_000_000
 """Nanoseconds in a second."""
@@ -18,6 +18,9 @@ class Samples(NamedTuple):
     """Positions in `Channels.names`."""
     time_ns: Ints
     value: Floats
+
+    def where(self, index: Bools | Ints | slice) -> Samples:
+        return Samples(self.channel[index], self.time_ns[index], self.value[index])
 
 
 class Channels:

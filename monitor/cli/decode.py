@@ -5,11 +5,11 @@ from __future__ import annotations
 import json
 import sys
 import time
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from monitor.cli.history import SOURCES_HELP, History, QueryOption, SinceOption, UntilOption
 from monitor.cli.options import DEFAULT_CONFIG, ConfigOption
 from monitor.errors import InputError
 
@@ -23,22 +23,23 @@ def command(
         str | None, typer.Option("--topic", "-t", help="The topic that the payload is published on.")
     ] = None,
     config: ConfigOption = DEFAULT_CONFIG,
-    recording: Annotated[
-        Path | None, typer.Option(help="A recording to read in place of a payload, or - for standard input.")
-    ] = None,
+    recording: Annotated[list[str] | None, typer.Option(metavar="HISTORY", help=SOURCES_HELP)] = None,
+    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    query: QueryOption = None,
+    since: SinceOption = None,
+    until: UntilOption = None,
 ) -> None:
     """Decode one payload from standard input as the daemon would, or a recording as replay would.
 
     Prints a line of JSON for each sample, and nothing for "no reading".
     """
     from monitor.config import load_config
-    from monitor.telemetry.recordings import read_recording
 
-    if topic is not None and recording is None:
+    if topic is not None and not (recording or more or query or since or until):
         _decode_payload(load_config(config), topic)
-    elif recording is not None and topic is None:
+    elif recording and topic is None:
         loaded = load_config(config)
-        for samples in read_recording(recording, loaded.channels, loaded.recording):
+        for samples in History([*recording, *(more or ())], query, since, until).batches(loaded):
             _print(loaded, samples)
     else:
         raise InputError("give either --topic, with a payload on standard input, or --recording")

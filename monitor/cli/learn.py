@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from monitor.cli.history import History, QueryOption, SinceOption, SourcesArgument, UntilOption
 from monitor.cli.operating import say
 from monitor.cli.options import DEFAULT_CONFIG, ConfigOption, JsonOption
-from monitor.cli.progress import progress_bar
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ _NO_BALANCE = (
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="A recording of the healthy plant, or - for standard input.")],
+    sources: SourcesArgument,
     config: ConfigOption = DEFAULT_CONFIG,
     output: Annotated[
         Path | None,
@@ -40,6 +40,9 @@ def command(
         ),
     ] = None,
     as_json: JsonOption = False,
+    query: QueryOption = None,
+    since: SinceOption = None,
+    until: UntilOption = None,
 ) -> None:
     """Learn the plant from a healthy recording, and show its weights, flow law and time constants."""
     from monitor.config import load_config
@@ -47,22 +50,21 @@ def command(
     from monitor.model.file import write_model
     from monitor.model.summary import summarise
     from monitor.service.wording import Wording
-    from monitor.telemetry.recordings import read_recording
 
-    settings = load_config(config)
+    settings, history = load_config(config), History(sources, query, since, until)
     if output:
-        _check_output(output, file, config)
+        _check_output(output, *history.files, config)
     engine, wording = settings.engine(), Wording(settings.labels, directed=settings.network.directed)
     events = []
-    with progress_bar(file, "Learning") as advance:
-        for samples in read_recording(file, settings.channels, settings.recording, advance):
+    with history.read(settings, "Learning") as batches:
+        for samples in batches:
             events += engine.feed(samples)
     events += engine.flush()
     health = engine.health()
     if not {"up", "silent", "stuck", "clock"} & set(health.sensors.values()):
         more = min((one.samples_left for one in health.learning.values()), default=None)
         need = f"each sensor needs about {more:,} more samples" if more else "no sensor has any samples"
-        raise InputError(f"{file}: is too short to learn from; {need}")
+        raise InputError(f"{history.name}: is too short to learn from; {need}")
     engine.learn_balances()
     model = engine.model()
     summary = summarise(model)

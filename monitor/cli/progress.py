@@ -1,23 +1,36 @@
-"""A progress bar for the commands that read a whole recording."""
+"""A progress bar for the commands that read a whole history."""
 
 from __future__ import annotations
 
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 
 
 @contextmanager
-def progress_bar(file: Path, title: str) -> Iterator[Callable[[int], None] | None]:
-    """Yields what to call with the bytes read so far, or None where no terminal would show it."""
+def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
+    """Yields what to call with the share that is done. Only a terminal shows it."""
     if not sys.stderr.isatty():
-        yield None
+        yield lambda share: None
         return
     from rich.console import Console
-    from rich.progress import Progress
+    from rich.progress import Progress, ProgressColumn, TimeElapsedColumn
 
+    columns: list[str | ProgressColumn] = [
+        *Progress.get_default_columns(),
+        "left,",
+        TimeElapsedColumn(),
+        "so far",
+    ]
     # Where both streams are the terminal, events scroll above the bar.
-    with Progress(console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()) as bar:
-        task = bar.add_task(title, total=file.stat().st_size if file.is_file() else None)
-        yield lambda done: bar.update(task, completed=done)
+    with Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()
+    ) as bar:
+        task = bar.add_task(title, total=None)
+
+        def show(share: float) -> None:
+            if share < bar.tasks[0].completed:  # A history that needs sorting is gone through twice.
+                bar.reset(task)
+            bar.update(task, total=1, completed=share)
+
+        yield show

@@ -5,12 +5,10 @@ from __future__ import annotations
 import json
 import logging
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-import typer
-
+from monitor.cli.history import History, QueryOption, SinceOption, SourcesArgument, UntilOption
 from monitor.cli.options import DEFAULT_CONFIG, ConfigOption, JsonOption, ModelOption
-from monitor.cli.progress import progress_bar
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
@@ -30,18 +28,20 @@ _BLIND = {
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="A recording, or - for standard input.")],
+    sources: SourcesArgument,
     config: ConfigOption = DEFAULT_CONFIG,
     as_json: JsonOption = False,
     model: ModelOption = None,
+    query: QueryOption = None,
+    since: SinceOption = None,
+    until: UntilOption = None,
 ) -> None:
     """Find the failures in a recording. Touches no stored state."""
     from monitor.config import load_config
     from monitor.diagnosis.events import Event
     from monitor.service.wording import Wording
-    from monitor.telemetry.recordings import read_recording
 
-    settings = load_config(config)
+    settings, history = load_config(config), History(sources, query, since, until)
     engine = settings.engine()
     if model:
         _start_from(model, engine)
@@ -60,8 +60,8 @@ def command(
                 noted.add(note)
                 log.warning("%s", note)
 
-    with progress_bar(file, "Replaying") as advance:
-        for samples in read_recording(file, settings.channels, settings.recording, advance):
+    with history.read(settings, "Replaying") as batches:
+        for samples in batches:
             show(engine.feed(samples))
     show(engine.flush())
     _summarise(engine.health(), len(seen), len(engine.alarms))

@@ -41,6 +41,8 @@ class _Route(NamedTuple):
     sources: tuple[tuple[Format, str], ...]
     """Each with the name that it finds in the topic."""
     refusal: tuple[str, str] | None = None
+    target: Target | None = None
+    """The one target of the one source, if that is all that the topic feeds."""
 
 
 class Decoder:
@@ -128,7 +130,7 @@ class Decoder:
             )
         if route.sources and payload.startswith(GZIP_MARK):
             payload = inflate(payload)
-        outcome = Message()
+        outcome, pending = Message(), len(self._buffer)
         for source, name in route.sources:
             message = Message(topic, name, arrival_ns, retained)
             try:
@@ -144,6 +146,10 @@ class Decoder:
         # A message may hold any few of the fields that its topic carries.
         if outcome.error and not (outcome.found and outcome.error.reason == "missing_field"):
             raise outcome.error
+        # The fast path does not ask whether a time is plausible, so it starts after one has been.
+        is_new = len(self._buffer) > pending and topic in self._routes and topic not in self._fast
+        if is_new and route.target and (fast := route.sources[0][0].fast_path(route.target)):
+            self._fast[topic] = fast
 
     def _route(self, topic: str) -> _Route:
         matches = [
@@ -158,7 +164,7 @@ class Decoder:
             elif found is None or source.intake.watches(found):
                 wanted.append((source, name))
                 target = found
-        route = _Route(tuple(wanted))
+        route = _Route(tuple(wanted), None, target if len(wanted) == 1 else None)
         if not matches:
             patterns = listed([source.topic.pattern for source in self._sources])
             route = _Route((), ("unknown_topic", f"the topic {quoted(topic)} matches none of {patterns}"))
@@ -169,6 +175,4 @@ class Decoder:
             self._fast.clear()
         if len(topic) <= _LONGEST_CACHED_TOPIC:
             self._routes[topic] = route
-            if len(wanted) == 1 and target and (fast := wanted[0][0].fast_path(target)):
-                self._fast[topic] = fast
         return route

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,13 +9,14 @@ from typing import Any
 from monitor.errors import InputError
 from monitor.samples import NS
 from monitor.telemetry.buffer import Buffer
+from monitor.telemetry.epochs import OutOfRangeError
 from monitor.telemetry.names import Target
 from monitor.telemetry.notices import Notices
 from monitor.telemetry.quality import Quality
 from monitor.telemetry.refusals import PayloadError, limit_batch
-from monitor.telemetry.settings import RecordingSettings, SourceSettings
+from monitor.telemetry.settings import SourceSettings
 from monitor.telemetry.split_times import SplitTime, with_fraction
-from monitor.telemetry.times import UNIT_NAMES, OutOfRangeError, TimeReader
+from monitor.telemetry.times import UNIT_NAMES, TimeReader, unit_in_name
 from monitor.telemetry.unix import FARTHEST, POWERS, scaled
 from monitor.telemetry.values import Digits, Values
 from monitor.text import quoted
@@ -25,8 +25,6 @@ from monitor.text.numbers import AmbiguousNumberError, DecimalMark, plain_number
 FRESH = 5 * NS
 """A retained sample whose time is this near its arrival was published as we subscribed."""
 SET_DECIMAL = 'set decimal = "." or decimal = ","'
-_UNIT_SUFFIX = re.compile(r"(?<=_)[a-z]+$|(?<=[a-z])[A-Z][a-z]+$")
-"""Where the name of a step states its unit: interval_ms, intervalMs."""
 
 
 @dataclass(slots=True)
@@ -58,24 +56,26 @@ class Message:
 
 
 class Intake:
-    """Reads times, values and quality marks as one source or file writes them."""
+    """Reads times, values and quality marks as one source writes them."""
 
     def __init__(
         self,
-        settings: SourceSettings | RecordingSettings,
+        settings: SourceSettings,
         notices: Notices,
         buffer: Buffer,
         watched: Collection[str] | None = None,
     ) -> None:
         self.notices, self.buffer, self._watched = notices, buffer, watched
-        self.times = TimeReader(notices, settings.time_unit, settings.timezone, settings.date_order)
+        self.times = TimeReader(
+            notices, settings.time_unit, settings.timezone, settings.date_order, settings.time_format
+        )
+        if settings.time_unit is None and (unit := unit_in_name(settings.time)) in ("ms", "us", "ns"):
+            self.times.unit = unit
         self._quality = Quality(settings.good, notices, settings.quality)
-        self._values = Values(settings.no_reading, notices, any_word=isinstance(settings, RecordingSettings))
+        self._values = Values(settings.no_reading, notices, any_word=False)
         self.decimal: DecimalMark | None = settings.decimal
-        path = settings.step if isinstance(settings, SourceSettings) else None
-        suffix = _UNIT_SUFFIX.search(path) if isinstance(path, str) else None
-        self._step_unit = UNIT_NAMES.get(suffix[0].lower(), "s") if suffix else "s"
-        self.uses_arrival = isinstance(settings, SourceSettings) and settings.arrival_time
+        self._step_unit = unit_in_name(str(settings.step)) or "s"
+        self.uses_arrival = settings.arrival_time
 
     def watches(self, target: Target) -> bool:
         return self._watched is None or target.node in self._watched
@@ -201,9 +201,8 @@ class Intake:
             if message.retained:
                 raise stale()
             return message.arrival_ns
-        mend = "" if message.arrival_ns is None else "; where there is none, opt in with arrival_time = true"
         cause = time if type(time) is NoTime else "the reading has no time"
-        raise PayloadError("bad_time", f"{cause}{mend}")
+        raise PayloadError("bad_time", f"{cause}; where there is none, opt in with arrival_time = true")
 
     def _stamp(self, message: Message, time: Any) -> int | None:
         if time is None or type(time) is NoTime:

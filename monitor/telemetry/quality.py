@@ -38,11 +38,9 @@ KEYS = {
 BAD: Any = object()
 """In place of a mark that has been found bad."""
 
-_GOOD = re.compile(r"good.*|ok|valid|gut|192|216")
+_GOOD = re.compile(r"good.*|ok|valid|gut")
 _BAD = re.compile(r"(?:bad|uncertain|invalid|stale|questionable|suspect|doubtful|not.?(?:good|ok|valid)).*")
 _YES, _NO = ("true", "1", "yes", "wahr"), ("false", "no", "falsch")
-_DA_GOOD = {*map(str, range(192, 220))}
-"""The good codes of OPC DA."""
 _LETTERS = ("b", "d", "e", "s", "u", "*", "down", "disabled")
 """Loggers' flags: bad, disabled, error or estimated, stale, uninitialized."""
 _NUMBER = re.compile(r"[-+]?\d+(?P<fraction>[.,]\d+)?")
@@ -54,21 +52,20 @@ class Quality:
     """The marks that `quality` and `good` describe. A missing mark is good, as in OPC UA."""
 
     def __init__(self, good: Iterable[object] | None, notices: Notices, name: str | None = None) -> None:
-        self._good = None if good is None else {_word(mark) for mark in good}
+        self._good = None if good is None else {mark_word(mark) for mark in good}
         self._notices = notices
-        self._is_ua = re.search(r"status\W?_?code", name or "", re.IGNORECASE) is not None
+        self._name = re.sub(r"[\W_]", "", (name or "").lower())
 
     def is_good(self, mark: object) -> bool:
         if mark is BAD:
             return False
         if isinstance(mark, list) or (isinstance(mark, dict) and not is_status_code(mark)):
             raise InputError("the quality is not a single value; lengthen the path in `quality`")
-        word = _word(mark)
+        word = mark_word(mark)
         if not word or self._good is not None:
             return not word or word in (self._good or ())
-        if word in _YES or word in _DA_GOOD or (word == "0" and (self._is_ua or isinstance(mark, dict))):
-            return True
-        verdict = False if word in _NO else _plain_verdict(word)
+        name = "statuscode" if isinstance(mark, dict) else self._name
+        verdict = word in _YES or (word not in _NO and _plain_verdict(word, name))
         if verdict is None:
             self._notices.warn(
                 "quality",
@@ -100,8 +97,8 @@ class NamedQuality:
     def learn(self, marks: Iterable[object]) -> None:
         """See the next marks, before any of them is judged."""
         counts = Counter[str]()
-        for mark, count in Counter(_word(m) if isinstance(m, dict | list) else m for m in marks).items():
-            counts[_word(mark)] += count
+        for mark, count in Counter(mark_word(m) if isinstance(m, dict | list) else m for m in marks).items():
+            counts[mark_word(mark)] += count
         if self._name in ("good", "bad") and not self._beside:
             self._counts_parts |= any(word.isdigit() and word not in ("0", "1") for word in counts)
         commonest = max((word for word in counts if word in ("0", "1")), key=counts.__getitem__, default="")
@@ -109,7 +106,7 @@ class NamedQuality:
         for word in counts:
             verdict = None if word == "1" and mostly_zero else self._verdict(word)
             self._has_good |= bool(word and verdict)
-            self._is_da |= word == "192" and self._beside
+            self._is_da |= bool(verdict) and word in ("192", "262336") and self._beside
             if verdict is None and not self._is_measurement:
                 self._unknown[word] = None
                 number = _NUMBER.fullmatch(word)
@@ -126,14 +123,14 @@ class NamedQuality:
             )
 
     def is_good(self, mark: object) -> bool:
-        verdict = self._verdict(_word(mark))
-        if verdict is None and is_fault_word(_word(mark)):
-            cause = f"readings with {quoted(_word(mark))} in {self._label} are kept"
+        verdict = self._verdict(mark_word(mark))
+        if verdict is None and is_fault_word(mark_word(mark)):
+            cause = f"readings with {quoted(mark_word(mark))} in {self._label} are kept"
             self._notices.warn("kept", f"{cause}; to leave them out, name it in `quality`")
         if verdict or (verdict is None and (self._is_measurement or not self._unknown_is_bad)):
             return True
         self._notices.warn(
-            "named", f"readings with {quoted(_word(mark))} in {self._label} are left out; see `quality`"
+            "named", f"readings with {quoted(mark_word(mark))} in {self._label} are left out; see `quality`"
         )
         return False
 
@@ -150,18 +147,32 @@ class NamedQuality:
             return False
         if self._beside and (is_fault_word(word) or (self._kind == "status" and word in _LETTERS)):
             return False
-        return True if word == "0" and self._name == "status code" else _plain_verdict(word)
+        return _plain_verdict(word, self._name.replace(" ", ""))
 
 
 def is_plainly_bad(mark: object) -> bool:
     """Whether a value is a bad mark, whatever its field is called."""
-    return isinstance(mark, str | dict) and _BAD.fullmatch(_word(mark, by_symbol=True)) is not None
+    return isinstance(mark, str | dict) and _BAD.fullmatch(mark_word(mark, by_symbol=True)) is not None
 
 
-def _plain_verdict(word: str) -> bool | None:
-    """What a mark means to every vendor, if it has one meaning."""
-    if re.fullmatch(r"-?\d{6,10}", word):
-        return 0 < int(word) < 2**30  # the top two bits of an OPC UA code say uncertain or bad
+def _plain_verdict(word: str, name: str) -> bool | None:
+    """What a mark means to every vendor, if it has one meaning. OPC UA calls its marks a status."""
+    if re.fullmatch(r"-?\d{1,10}", word):
+        high, low = divmod(int(word), 2**16)
+        if not 0 <= high < 2**14:  # the top two bits of UA say uncertain or bad
+            return None if high == -1 else False
+        if word == "0":
+            return "statuscode" in name or None
+        # UA's good codes have these high halves, and info bits only beside the bit that announces them.
+        if (
+            "status" in name
+            and (high == 0 or 0x2D <= high <= 0x30 or high >= 0x96)
+            and low >> 10 == (low > 0)
+        ):
+            return True
+        if low & 0xE0 == 0xC0:  # good in DA; above it, HDA may flag the data as absent or lost
+            return not high & 0xF0
+        return False if high else None
     return True if _GOOD.fullmatch(word) else False if _BAD.fullmatch(word) else None
 
 
@@ -170,16 +181,18 @@ def is_status_code(mark: dict[str, Any]) -> bool:
     return not mark or any(key.lower() in ("code", "symbol") for key in mark)
 
 
-def _word(mark: object, by_symbol: bool = False) -> str:
+def mark_word(mark: object, by_symbol: bool = False) -> str:
     """A mark in lower case, with a whole number in plain digits. Empty where there is no mark."""
     if isinstance(mark, dict):
         parts = {key.lower(): part for key, part in mark.items() if isinstance(part, str | int)}
         mark = parts.get("symbol") if by_symbol else parts.get("code", parts.get("symbol"))
     word = "" if mark is None or isinstance(mark, list) else str(mark)[:MAX_NAME]
     word = unicodedata.normalize("NFKC", word).strip().strip("{}").removesuffix(".").lower()
+    if re.fullmatch(
+        r"(?:0x|16#)[\da-f]{1,8}|(?:0[0-4]|4[0-2]|8[01])[\da-f]{6}", word
+    ):  # how UA's codes begin
+        return str(int(word.removeprefix("16#"), 16))
     if re.fullmatch(r"\d(?:\.\d+)?e\+?0?\d", word, re.ASCII):
         word = str(float(word))
-    if re.fullmatch(r"0x[\da-f]{1,8}", word):
-        return str(int(word, 16))
     whole = re.fullmatch(r"(-?\d+)(?:[.,]0*| ?\(\D*\))", word)
     return whole[1] if whole else word

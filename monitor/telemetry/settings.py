@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Callable
+from datetime import UTC, datetime
 from typing import Literal, TypeVar
 
 from monitor.errors import InputError
 from monitor.settings import Section
 from monitor.telemetry.dates import DateOrder
+from monitor.telemetry.epochs import TimeUnit
 from monitor.telemetry.paths import EACH, parse_path
-from monitor.telemetry.times import TimeUnit
 from monitor.telemetry.topics import NODE, SparkplugTopic, Topic
 from monitor.telemetry.unix import POWERS
 from monitor.telemetry.zones import find_zone
@@ -24,11 +26,11 @@ _KEYED = ("records", "value")
 _SPARKPLUG = ("rebirth", "reorder_timeout")
 _UNUSED = {
     "json": _SPARKPLUG,
-    "csv": ("records", "step", *_SPARKPLUG),
+    "csv": ("where", "records", "step", *_SPARKPLUG),
     "influx": ("time", "records", "step", *_SPARKPLUG),
-    "senml": ("time", "records", "step", "node", "quality", "good", *_SPARKPLUG),
-    "sparkplug": ("time", "records", "step", "node", "quality"),
-    "number": ("time", "value", "records", "step", "node", "quality", "good", *_SPARKPLUG),
+    "senml": ("where", "time_format", "time", "records", "step", "node", "quality", "good", *_SPARKPLUG),
+    "sparkplug": ("where", "time_format", "time", "records", "step", "node", "quality"),
+    "number": ("where", "time", "value", "records", "step", "node", "quality", "good", *_SPARKPLUG),
 }
 """The keys that mean nothing in each format."""
 
@@ -37,7 +39,10 @@ class _Spelling(Section, frozen=True):
     """How times, numbers and quality are written: the keys that payloads and files share."""
 
     time_unit: TimeUnit | None = None
-    timezone: str = "UTC"
+    time_format: str | None = None
+    """As `strptime` takes it."""
+    timezone: str = ""
+    """Empty is UTC, unless the times show that they are local."""
     date_order: DateOrder | None = None
     decimal: DecimalMark | None = None
     no_reading: tuple[float | str, ...] = ()
@@ -46,9 +51,13 @@ class _Spelling(Section, frozen=True):
     """Where the mark is. By default it is known by its name, and "" reads none."""
     good: tuple[bool | int | str, ...] | None = None
     """The values of `quality` that mark a usable reading, in place of the usual ones."""
+    where: dict[str, str | int] = {}  # noqa: RUF012 (msgspec copies an empty default)
+    """Columns of a long file or tags of a series, and the text that the wanted readings have in them."""
 
     def __post_init__(self) -> None:
         _check("timezone", find_zone, self.timezone)
+        if self.time_format is not None:
+            _check("time_format", _try_format, self.time_format)
         if self.good == ():
             raise InputError("good: lists no value, so nothing would be read; add one, or leave it out")
 
@@ -77,7 +86,7 @@ class SourceSettings(_Spelling, frozen=True):
         super().__post_init__()
         defaults = dict(zip(self.__struct_fields__, self.__struct_defaults__, strict=True))
         for key in _UNUSED[self.format]:
-            if getattr(self, key) != defaults[key]:
+            if getattr(self, key) not in (defaults[key], {}):
                 raise InputError(f"{key}: has no meaning in the {self.format} format; leave it out")
         _check("topic", lambda _: self.pattern(), self.topic)
         if self.good is not None and not self.quality and self.format != "sparkplug":
@@ -146,8 +155,6 @@ class RecordingSettings(_Spelling, frozen=True):
     """The file's names for channels, and ours."""
     node: str | None = None
     value: str | None = None
-    where: dict[str, str | int] = {}  # noqa: RUF012
-    """Columns of a long file, and the text that the wanted rows have in them."""
     sheet: str | None = None
     """Of a workbook."""
     encoding: str | None = None
@@ -157,6 +164,18 @@ class RecordingSettings(_Spelling, frozen=True):
         check_encoding(self.encoding)
         if self.good is not None and self.quality == "":
             raise InputError("quality: is empty; `good` needs it to say where the quality is")
+
+
+def _try_format(form: str) -> None:
+    example = datetime(2024, 1, 31, 13, 45, tzinfo=UTC)
+    try:
+        read = datetime.strptime(example.strftime(form), form)
+    except (ValueError, re.error):
+        read = datetime.min
+    if read.hour != example.hour or read.date() not in (example.date(), datetime(1900, 1, 1).date()):
+        raise InputError(
+            f'{form!r} does not give the hour, with a whole date or none; write it like "%d.%m.%Y %H:%M"'
+        )
 
 
 def _check(key: str, parse: Callable[[str], _T], text: str) -> _T:

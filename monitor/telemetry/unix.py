@@ -13,8 +13,6 @@ POWERS = {"s": 9, "ms": 6, "us": 3, "ns": 0}
 
 _BOUNDS = (1e11, 1e14, 1e17)
 """Where a Unix time in ms, µs and ns starts: each is March 1973."""
-_DATED = (2e11, 5e11)
-"""Between these, twelve digits may spell a date and time: YYMMDDhhmmss."""
 _SAFE = 0.99 * FARTHEST
 """Below this, an estimate in floats cannot hide an overflow."""
 _TENS = 10 ** np.arange(19, dtype=np.int64)
@@ -56,14 +54,12 @@ def scaled_many(text: bytes, power: int | None) -> tuple[Ints, list[int]]:
     common = power_by_size(most) if power is None else power
     alike = power is not None or power_by_size(least) == common
     fits = least >= 0 and most * 10**common < _SAFE and length.max() <= 19
-    dated = power is None and least < _DATED[1] and most >= _DATED[0]
-    if alike and fits and not dated and decimals.max() <= common:
+    if alike and fits and decimals.max() <= common:
         return digits * _TENS[common - decimals], []
     powers = 9 - 3 * np.searchsorted(_BOUNDS, size, "right") if power is None else power
     hard = (
         (length > 19)
         | (decimals > 18)
-        | (dated & (size >= _DATED[0]) & (size < _DATED[1]))
         | (digits < 0)
         | (digits > 8 * 10**18)
         | (size * _TENS[powers] > _SAFE)

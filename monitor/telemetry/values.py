@@ -10,7 +10,7 @@ import numpy as np
 from monitor.arrays import Floats, Ints
 from monitor.errors import InputError
 from monitor.telemetry.notices import Notices
-from monitor.telemetry.quantities import FirstSeen
+from monitor.telemetry.series import FirstSeen
 from monitor.text import quoted
 from monitor.text.numbers import DecimalMark, read_clean_numbers, read_number, split_unit
 

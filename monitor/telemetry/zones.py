@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from collections import deque
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
 from monitor.errors import InputError
@@ -29,7 +28,7 @@ _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 def find_zone(name: str) -> tzinfo:
     """A zone by its IANA name, or a fixed offset such as +02:00."""
-    if name.upper() == "UTC":
+    if name.upper() in ("", "UTC"):
         return UTC
     if (match := _OFFSET.fullmatch(name)) and int(match[2]) < 24:
         offset = timedelta(hours=int(match[2]), minutes=int(match[3] or 0))
@@ -76,12 +75,12 @@ def column_zone(cell: str, timezone: str) -> str:
     cell = cell.strip()[:60]
     number = re.fullmatch(r"([-+]?)(\d+)(?:[.,](\d{1,2}))?", cell, re.ASCII)
     if cell.endswith(" Time"):
-        return "" if timezone != "UTC" else cell
+        return "" if find_zone(timezone) is not UTC else cell
     if is_zone(cell) or cell.upper() in _HOURS or (number is None and _OFFSET.fullmatch(cell)):
         return cell
     if number and len(number[2]) <= 2 and int(number[2]) <= 14:
         return f"{number[1] or '+'}{number[2]}:{int(float(f'0.{number[3] or 0}') * 60):02}"
-    return "" if timezone != "UTC" else f"offset {cell}" if number else cell
+    return "" if find_zone(timezone) is not UTC else f"offset {cell}" if number else cell
 
 
 def _offsets(year: int, zone: tzinfo) -> list[timedelta]:
@@ -118,28 +117,11 @@ def instants(local: datetime, stated: str, zone: tzinfo) -> tuple[int, ...]:
     return (first,) if first == last else (first, last)
 
 
-class Folds:
-    """Tells the two passes through a repeated hour apart, by the times just before."""
-
-    def __init__(self) -> None:
-        self._recent: deque[int] = deque(maxlen=16)
-        """The last few distinct minutes, newest first, so that some wild ones do no harm."""
-
-    def choose(self, options: tuple[int, ...], now: int | None) -> int:
-        """One of `instants`. `now`, the Unix second of arrival, decides where no earlier time does."""
-        chosen = options[0] if len(options) == 1 else self._nearest(options, now)
-        if not self._recent or self._recent[0] != chosen:
-            self._recent.appendleft(chosen)
-        return chosen
-
-    def _nearest(self, options: tuple[int, ...], now: int | None) -> int:
-        # Within a quarter of the shift, the other reading is at least three times as far off.
-        reach = (options[1] - options[0]) // 4
-        for known in (*self._recent, *([] if now is None else [now])):
-            for option in options:
-                if abs(option - known) <= reach:
-                    return option
-        raise InputError(
-            "comes twice, as clocks went back, and no time just before it tells which is meant;"
-            ' write offsets with the times, or set `timezone` to an offset such as "+01:00"'
-        )
+def may_come_twice(local: datetime) -> bool:
+    """Whether clocks go back at this hour in Europe, North America, Australia or New Zealand."""
+    day = (local.month, local.day)
+    return (
+        local.weekday() == 6
+        and 1 <= local.hour <= 3
+        and ((10, 25) <= day <= (11, 7) or (4, 1) <= day <= (4, 7))
+    )

@@ -46,7 +46,7 @@ def test_a_round_ends_when_its_span_is_over():
 
 
 @given(
-    origin=st.sampled_from([-(10**9), 0, 5 * 10**16 + 1, 9 * 10**17 + 1, 1_700_000_000_123_456_789]),
+    origin=st.sampled_from([-(10**9), 0, 5 * 10**16 + 1, 99 * 10**16 + 1, 1_700_000_000_123_456_789]),
     outputs=st.integers(1, 3),
     size=st.integers(1, 5),
     rows=st.lists(

@@ -284,7 +284,8 @@ def test_the_fast_path_gives_what_the_tolerant_one_does(time, value, channels, u
 )
 def test_clean_json_does_not_need_the_tolerant_reader(monkeypatch, payload, source, channels):
     reader = decoder(source, channels=channels)
-    reader.add("sensors/p", b"null", T)
+    reader.add("sensors/p", payload.encode(), T)
+    reader.take()
     monkeypatch.delattr("monitor.telemetry.formats.json.read_documents")
     reader.add("sensors/p", payload.encode(), T)
     assert rows(reader.take(), channels) == [(channels.names[0], T + 10 * MS, 1)]

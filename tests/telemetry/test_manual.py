@@ -37,7 +37,7 @@ def examples(name, folder):
             path.write_text(base + block, encoding="utf-8")
             config = load_config(path)
             assert Decoder(config.sources, config.channels).filters()
-        else:
+        elif language != "sh":
             yield path, block
 
 
@@ -62,8 +62,8 @@ def test_the_recordings_hold_the_same_samples(tmp_path):
     for path, block in examples("recordings", tmp_path):
         config, file = load_config(path), tmp_path / "recording"
         file.write_text(block, encoding="utf-8")
-        (batch,) = read_recording(file, config.channels, config.recording)
-        results.append(rows(batch, config.channels))
+        batches = read_recording(file, config.channels, config.recording)
+        results.append([row for batch in batches for row in rows(batch, config.channels)])
     assert results == [[("2", T + 10 * MS, 1.5), ("3", T + 10 * MS, 0.25), ("3", T + 20 * MS, 0.5)]] * 4
 
 

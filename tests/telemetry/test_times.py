@@ -7,8 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from monitor.errors import InputError
+from monitor.telemetry.epochs import OutOfRangeError
 from monitor.telemetry.notices import Notices
-from monitor.telemetry.times import OutOfRangeError, TimeReader
+from monitor.telemetry.times import TimeReader
 from monitor.telemetry.unix import FARTHEST, is_plain
 from tests.telemetry.helpers import MS, T
 

@@ -11,7 +11,7 @@ from monitor.text import decode_text, files, quoted, read_text
 from monitor.text.files import read_blocks
 
 SAMPLE = "name = 'Süd €'\n\nsecond line\n"
-ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be", "cp1252"]
+ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-be"]
 
 
 @pytest.fixture
@@ -31,14 +31,14 @@ def test_payload_text(encoding):
     assert decode_text((SAMPLE + "\0").encode(encoding)) == SAMPLE
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be"])
 def test_configuration_in_other_encodings(path, encoding):
     lines = ["[network]", 'links = [["Süd", "b"]]', "[dynamics]", "relative_degree = 1", "[sensors]"]
     path.write_bytes("\r\n".join([*lines, 'nodes = ["Süd"]']).encode(encoding))
     assert load_config(path).channels.names == ("Süd",)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 def test_characters_and_line_ends_may_straddle_blocks(path, monkeypatch, encoding):
     monkeypatch.setattr(files, "_BLOCK", 7)
     path.write_bytes((SAMPLE * 9 + "end").replace("\n", "\r\n").encode(encoding))
@@ -47,10 +47,16 @@ def test_characters_and_line_ends_may_straddle_blocks(path, monkeypatch, encodin
     assert all(block.endswith("\n") for block in blocks[:-1])
 
 
-def test_a_stray_byte_is_announced_and_spoils_nothing_else(path, caplog):
-    path.write_bytes("Süd ".encode() + b"\xb0C " + "林\n".encode())
-    assert read_text(path) == "Süd °C 林\n"
-    assert "Windows-1252" in caplog.text
+def test_a_code_page_is_not_guessed(path):
+    path.write_bytes(b"one\r\ntwo\r\n" + SAMPLE.encode("cp1252"))
+    with pytest.raises(InputError, match=r'file: line 3: is not valid utf-8.*encoding = "cp1252"'):
+        read_text(path)
+    assert read_text(path, encoding="cp1252") == "one\ntwo\n" + SAMPLE
+
+
+def test_a_byte_order_mark_outranks_the_stated_code_page(path):
+    path.write_bytes(SAMPLE.encode("utf-8-sig"))
+    assert read_text(path, encoding="cp1252") == SAMPLE
 
 
 def test_a_stated_code_page(path):
@@ -60,19 +66,18 @@ def test_a_stated_code_page(path):
         list(read_blocks(path, "ascii"))
 
 
-def test_gzip_on_standard_input_with_progress(monkeypatch):
-    packed, told = gzip.compress(SAMPLE.encode("utf-16")), []
+def test_gzip_on_standard_input(monkeypatch):
+    packed = gzip.compress(SAMPLE.encode("utf-16"))
     monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(packed)))
-    assert "".join(read_blocks(Path("-"), progress=told.append)) == SAMPLE
-    assert told[-1] == len(packed)
+    assert "".join(read_blocks(Path("-"))) == SAMPLE
 
 
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
         (gzip.compress(b"abc" * 99, mtime=0)[:-9], "cut short"),
-        (b"PK\x03\x04...", "save it as CSV"),
-        (b"\x89HDF\r\n\x1a\n", "HDF5"),
+        (b"PK\x03\x04\x14\0\0\xd3", "save it as CSV"),
+        (b"\x89HDF\r\n\x1a\n\0", "not text"),
         (None, "No such"),
     ],
     ids=["gzip", "workbook", "hdf5", "missing"],
@@ -88,7 +93,7 @@ def test_limits(path, monkeypatch):
     path.write_bytes(gzip.compress(b"x" * 2**21))
     with pytest.raises(InputError, match="limit of 1 MiB"):
         read_text(path, 2**20)
-    monkeypatch.setattr(files, "MAX_LINE", 2**20)
+    monkeypatch.setattr(files, "MAX_FILE", 2**20)
     with pytest.raises(InputError, match="a line is longer"):
         list(read_blocks(path))
 

@@ -50,7 +50,6 @@ class CleanJson:
         self._factors = {
             (whole, decimals): 10 ** (shift - decimals)
             for whole in range(1, 20)
-            if whole != 12 or power is not None  # twelve digits may spell a date
             for shift in [power_by_size(10 ** (whole - 1)) if power is None else power]
             for decimals in range(shift + 1)
         }
@@ -125,10 +124,6 @@ class CleanJson:
             return False
         # The text is valid JSON, so with only digits and points between its commas, it is plain.
         if not 0 < count <= MAX_BATCH or times.translate(None, b"0123456789.") != b"," * (count - 1):
-            return False
-        # A wrong unit shows in any one time, and the tolerant reader says so.
-        first = times[:40].partition(b",")[0].partition(b".")[0]
-        if int(first) * self._factors[len(first), 0] > FARTHEST:
             return False
         self._intake.buffer.put_batch(row, times, values, self._intake.times)
         return True

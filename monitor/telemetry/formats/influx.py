@@ -12,8 +12,8 @@ from monitor.telemetry.formats.marks import MarkFinder
 from monitor.telemetry.intake import Intake, Message
 from monitor.telemetry.names import Names
 from monitor.telemetry.notices import listed
-from monitor.telemetry.quantities import FirstSeen
 from monitor.telemetry.refusals import PayloadError, limit_batch
+from monitor.telemetry.series import SeriesChoice
 from monitor.telemetry.settings import SourceSettings
 from monitor.telemetry.topics import NODE
 from monitor.telemetry.values import Digits
@@ -33,6 +33,8 @@ _POINT = re.compile(
 )
 _NUMBER = re.compile(r"-?\d++[iu]|[-+]?(?:\d++\.?\d*+|\.\d++)(?:[eE][-+]?\d++)?", re.ASCII)
 _BOOLEANS = {word: word[0] in "tT" for word in "t T true True TRUE f F false False FALSE".split()}  # noqa: SIM905
+Point = tuple[str, dict[str, str], dict[str, Any], str | None]
+"""A measurement, its tags and fields, and its time."""
 
 
 class _Unquoted(str):
@@ -49,34 +51,26 @@ class InfluxFormat(Format):
         self._marks = MarkFinder(
             (settings.value,), (settings.quality,) if settings.quality else None, settings, names, intake
         )
-        self._measurements = FirstSeen("measurement", 'set value = "MEASUREMENT.FIELD" to read one of them')
+        self._series = SeriesChoice(settings.where, settings.quality)
 
     def read(self, payload: bytes, message: Message) -> None:
         text = decode_text(payload)
         limit_batch(text.count("\n"), "lines")
-        for point in _POINT.finditer(text):
-            if point["bad"]:
-                cause = f"{quoted(point['bad'])} is not line protocol: measurement,tag=x field=1 time"
-                message.refuse(PayloadError("malformed", cause))
-            elif point["fields"]:
-                self._point(point, message)
+        for point in points(text, message):
+            self._point(point, message)
 
-    def _point(self, point: re.Match[str], message: Message) -> None:
-        settings, measurement = self.settings, _unescape(point["measurement"])
-        tags = {_unescape(key): _unescape(tag) for key, tag in _TAG.findall(point["tags"])}
-        fields = {_unescape(key): field for key, field in _FIELD.findall(point["fields"])}
+    def _point(self, point: Point, message: Message) -> None:
+        (measurement, tags, fields, time), settings = point, self.settings
+        if not self._series.is_wanted(tags | {"_measurement": measurement}):
+            return
         name = None if self.topic.has_node else measurement
         if settings.node is not None:
-            name = tags.get(
-                settings.node, str(_value(fields[settings.node])) if settings.node in fields else None
-            )
+            name = tags.get(settings.node, str(fields[settings.node]) if settings.node in fields else None)
             if name is None:
                 message.refuse(_missing("tag", "node", settings.node, tags))
                 return
         key = settings.value if settings.value in fields else settings.value.removeprefix(f"{measurement}.")
-        values = {field: _value(text) for field, text in fields.items()}
-        (quality,) = self._marks.find([(tags | values,)])
-        time = point["time"] and Digits(point["time"])
+        (quality,) = self._marks.find([(tags | fields,)])
         for owner, field in [(each, each) for each in fields] if key == NODE else [(name, key)]:
             if (target := self.target(message, owner)) is None:
                 continue
@@ -84,20 +78,23 @@ class InfluxFormat(Format):
                 message.refuse(_missing("field", "value", settings.value, fields))
                 continue
             try:
-                self._measurements.check(target, measurement)
+                self._series.check(target, tags | {"_measurement": measurement, settings.node or "": ""})
             except InputError as error:
                 message.refuse(PayloadError("bad_value", str(error)))
             else:
-                self.intake.put(message, target, time, values[field], quality)
+                self.intake.put(message, target, time, fields[field], quality)
 
 
-def points(text: str) -> Iterator[tuple[str, dict[str, str], dict[str, Any], bool]]:
-    """The measurement, tags and fields of each line that is a point, and whether it has a time."""
+def points(text: str, message: Message | None = None) -> Iterator[Point]:
+    """A bad line is passed over, and noted in `message`."""
     for point in _POINT.finditer(text):
-        if point["fields"]:
+        if point["bad"] and message:
+            cause = f"{quoted(point['bad'])} is not line protocol: measurement,tag=x field=1 time"
+            message.refuse(PayloadError("malformed", cause))
+        elif point["fields"]:
             tags = {_unescape(key): _unescape(tag) for key, tag in _TAG.findall(point["tags"])}
             fields = {_unescape(key): _value(field) for key, field in _FIELD.findall(point["fields"])}
-            yield _unescape(point["measurement"]), tags, fields, bool(point["time"])
+            yield _unescape(point["measurement"]), tags, fields, point["time"] and Digits(point["time"])
 
 
 def _unescape(text: str) -> str:

@@ -21,7 +21,9 @@ class JsonFormat(RecordFormat):
     @cached_property
     def _clean(self) -> CleanJson | None:
         settings = self.settings
-        if settings.records or settings.quality or settings.step or settings.no_reading:
+        if settings.records or settings.quality or settings.step or settings.no_reading or settings.where:
+            return None
+        if self._value[:1] == ("fields",):  # Telegraf's tags need checking
             return None
         if not (self.intake.times.is_decimal and suits(self._time, self._value)):
             return None

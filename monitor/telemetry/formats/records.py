@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
+from monitor.errors import InputError
 from monitor.telemetry.formats.base import Format
 from monitor.telemetry.formats.marks import MarkFinder
 from monitor.telemetry.intake import Intake, Message, NoTime
@@ -13,6 +14,7 @@ from monitor.telemetry.names import Names
 from monitor.telemetry.notices import listed
 from monitor.telemetry.paths import ABSENT, EACH, JsonPath, follow, parse_path
 from monitor.telemetry.refusals import MAX_BATCH, PayloadError, limit_batch
+from monitor.telemetry.series import SeriesChoice
 from monitor.telemetry.settings import SourceSettings
 from monitor.telemetry.split_times import whole_time
 from monitor.telemetry.topics import NODE
@@ -33,6 +35,7 @@ class RecordFormat(Format):
             for path in (settings.records, settings.node, settings.quality, settings.step)
         )
         self._marks = MarkFinder(self._value, self._quality, settings, names, intake)
+        self._series = SeriesChoice(settings.where, settings.quality)
 
     def read_records(self, documents: Iterable[Any], message: Message) -> None:
         found = (each for document in documents for each in self._records_in(document, message))
@@ -78,7 +81,15 @@ class RecordFormat(Format):
         return indexed and bool(items) and not all(type(item) is list for item in items)
 
     def _record(self, name: str | None, scopes: Scopes, quality: Any, message: Message) -> None:
-        record = scopes[0]
+        record, tags = scopes[0], {}
+        if type(record) is dict and type(record.get("tags")) is type(record.get("fields")) is dict:
+            tags = record["tags"] | {
+                "_measurement": record.get("name")
+            }  # a point of Influx, as Telegraf writes it
+        if self.settings.where and not self._series.is_wanted(
+            tags or (record if type(record) is dict else {})
+        ):
+            return
         if self._node is not None:
             found, _ = _nearest(scopes, self._node)
             if not isinstance(found, str | int):
@@ -101,6 +112,12 @@ class RecordFormat(Format):
         step = self.settings.step if self._step is None else _nearest(scopes, self._step)[0]
         for target, value in readings:
             if target is None:
+                continue
+            try:
+                if tags and value is not ABSENT:
+                    self._series.check(target, tags | {str((self._node or [""])[-1]): ""})
+            except InputError as error:
+                message.refuse(PayloadError("bad_value", str(error)))
                 continue
             # A record that is marked bad often has no value at all.
             if value is ABSENT and not self.intake.is_bad(quality):

@@ -11,8 +11,8 @@ from monitor.telemetry.formats.base import Format
 from monitor.telemetry.intake import Intake, Message, Nanoseconds, stale
 from monitor.telemetry.names import Names, Target
 from monitor.telemetry.notices import listed
-from monitor.telemetry.quantities import FirstSeen
 from monitor.telemetry.refusals import MAX_NAME, PayloadError, limit_batch
+from monitor.telemetry.series import FirstSeen
 from monitor.telemetry.settings import SourceSettings
 from monitor.telemetry.unix import FARTHEST, POWERS, power_by_size, scaled
 from monitor.telemetry.values import read_value

@@ -8,9 +8,9 @@ from collections.abc import Hashable, Sequence
 from typing import Any
 
 from monitor.errors import InputError
-from monitor.telemetry.quantities import FirstSeen
 from monitor.telemetry.recordings.header import Layout
 from monitor.telemetry.recordings.headings import fold, without_note, word
+from monitor.telemetry.series import FirstSeen
 from monitor.text import quoted
 
 _FIELDS = (
@@ -37,7 +37,11 @@ class FieldWatch:
     @staticmethod
     def columns(layout: Layout) -> list[int]:
         """The positions of the columns for `check`."""
-        return [at for at in layout.spare if word(layout.header[at])[0] in _FIELDS]
+        header = layout.header
+        tags = (
+            header[header.index("_measurement") :] if "_measurement" in header else ()
+        )  # of an Influx export
+        return [at for at in layout.spare if word(header[at])[0] in _FIELDS or header[at] in tags]
 
     def check(self, heading: str, channel: Hashable, cell: str) -> None:
         """Refuse a second field or unit for a channel."""

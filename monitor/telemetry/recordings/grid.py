@@ -56,7 +56,9 @@ class Rows:
         self._notices = notices
         self.separator, line, self.layout = find_header(head, labels)
         title = _TITLE_ZONE.search("\n".join(head.split("\n", line - 1)[: line - 1]))
-        self.zone = heading_zone(title[1], "UTC") if title and self.layout.settings.timezone == "UTC" else ""
+        self.zone = (
+            heading_zone(title[1], "UTC") if title and self.layout.settings.timezone in ("", "UTC") else ""
+        )
         """What a line above the header states."""
         self._width = len(self.layout.header)
         self._time = min(clock.time for clock in self.layout.clocks.values())
@@ -205,6 +207,7 @@ def _candidates(head: str, separator: str) -> Iterator[Row]:
             continue  # the words of a header that semicolons divide
         if re.search(r"[^\W\d_eE]", text) or not row.cells[0]:
             first = re.sub(r"^[#%]+\s*(?=\D|$)", "", row.cells[0])
+            first = first or (row.cells[0] if separator != " " else "")  # alone, it heads the rows' numbers
             kept = [first] if first or separator != " " else []
             yield Row(row.line, kept + row.cells[1:])
 

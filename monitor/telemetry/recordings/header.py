@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import copy
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from monitor.errors import InputError
 from monitor.samples import Channels
 from monitor.telemetry.names import Target, targets
 from monitor.telemetry.notices import listed
+from monitor.telemetry.quality import KEYS
 from monitor.telemetry.recordings.clocks import Clock, ClockFinder
 from monitor.telemetry.recordings.headings import DATE, NODE, TIME, VALUE, fold, without_note, word
 from monitor.telemetry.recordings.marks import Mark, find_marks
 from monitor.telemetry.recordings.owners import Owners
+from monitor.telemetry.series import SeriesChoice
 from monitor.telemetry.settings import RecordingSettings
 from monitor.text import quoted
 
@@ -44,16 +47,64 @@ class Labels:
     """Matches a file's names to channels: exactly if it can, else without regard to case or a unit."""
 
     def __init__(self, channels: Channels, settings: RecordingSettings) -> None:
-        self._settings, self._names = settings, list(channels.names)
+        self.settings, self.names, self.inputs = settings, list(channels.names), channels.others
+        self.strangers: dict[str, None] = {}
+        """A few of the names in a long file or of series that are not ours."""
+        self._series = SeriesChoice(settings.where, settings.quality)
         known = targets(channels)
         self.unknown = [str(name) for name in settings.columns.values() if str(name) not in known]
         """What `columns` maps to, but is not configured."""
         self._mapped = {label: known[str(to)] for label, to in settings.columns.items() if str(to) in known}
+        for label, target in list(self._mapped.items()):
+            self._mapped |= {f"{label}[{n}]": known[self.names[at]] for n, at in enumerate(target.channels)}
         self._exact = {name.strip(): target for name, target in known.items()} | known | self._mapped
         self._folded: dict[str, Target | None] = {}
         for name, target in self._exact.items():
             clash = self._folded.setdefault(fold(name), target) != target
             self._folded[fold(name)] = None if clash else target
+
+    def using(self, settings: RecordingSettings) -> Labels:
+        """The same names, for a kind of file that settles some of the settings itself."""
+        labels = copy.copy(self)
+        labels.settings = settings
+        return labels
+
+    def advice(self) -> str:
+        """What may mend a lack of readings."""
+        others = f"; it names {listed(sorted(self.strangers))}" if self.strangers else ""
+        return f"{others}; see [recording] columns{' and where' if self.settings.where else ''}"
+
+    def pass_over(self, name: str) -> None:
+        if len(self.strangers) < 100:
+            self.strangers[name] = None
+
+    def is_mark(self, key: str) -> bool:
+        return key == self.settings.quality or (key in KEYS and not self.find(key))
+
+    def of_series(self, tags: Mapping[str, str], field: str) -> str | None:
+        """The channel of a series of Influx or Prometheus, if it is ours. `field` is its field or metric."""
+        key, value = self.settings.node or ("node" if "node" in tags else None), self.settings.value
+        if not self._series.is_wanted(tags):
+            return None
+        names = [tags.get(key, "")] if key else list(tags.values())
+        found = {match[1] for name in names if (match := self.find(f"{name}.{field}"))}
+        if not found and value in (None, field, f"{tags.get('_measurement')}.{field}"):
+            found = {
+                match[1]
+                for name in (names if self.settings.node else [*names, field])
+                if (match := self.find(name))
+            }
+        channels = [self.names[at] for target in found for at in target.channels]
+        if len(channels) > 1:
+            raise InputError(
+                f"a series may be any of {listed(sorted(channels))}; name its tag in [recording] node"
+            )
+        if not channels:
+            for name in (*names, field):
+                self.pass_over(name)
+            return None
+        self._series.check(channels[0], tags)
+        return channels[0]
 
     def find(self, label: str) -> tuple[int, Target] | None:
         """The target, after a rank: 0 for the best match."""
@@ -72,7 +123,7 @@ class Labels:
     def layout(self, header: Sequence[str], *, lists: bool = False) -> Layout:
         """The meaning of a header, or why it is none. With `lists`, a cell can hold several outputs."""
         try:
-            return self._layout(header, self._settings, lists)
+            return self._layout(header, self.settings, lists)
         except InputError:
             # A file that linkmon wrote can be read whatever [recording] says of the user's own.
             own = list(header[1:]) == ["node", "value"] or all(map(self.find, header[1:]))
@@ -122,7 +173,7 @@ class Labels:
             node = value = None
         elif node is None or value is None:
             raise InputError(
-                f"the columns {listed(list(header))} have none of {listed(self._names)}, nor node and value;"
+                f"the columns {listed(list(header))} have none of {listed(self.names)}, nor node and value;"
                 " map them in [recording] columns, or name the columns of a long file in `node` and `value`"
                 if time is not None or not words
                 else no_time

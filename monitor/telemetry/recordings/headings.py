@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 import unicodedata
 
-from monitor.telemetry.times import UNIT_NAMES, TimeUnit
+from monitor.telemetry.epochs import TimeUnit
+from monitor.telemetry.times import UNIT_NAMES
 from monitor.telemetry.zones import without_zones
 
 # Each in order of preference, in lower case and without spaces or marks.
@@ -49,7 +50,8 @@ def word(heading: str) -> tuple[str, TimeUnit | None]:
     unit = stated_unit(note[0]) if note else None
     if len(words) > 1 and (words[-1] in UNIT_NAMES or words[-1] in ("utc", "local")):
         unit = UNIT_NAMES.get(words.pop())
-    return "".join(each for each in words if each != "in"), unit
+    bare = "".join(each for each in words if each != "in")
+    return bare, unit or UNIT_NAMES.get(bare)
 
 
 def tokens(heading: str, with_note: bool = False) -> Tokens:

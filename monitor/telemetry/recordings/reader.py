@@ -1,96 +1,150 @@
-"""Reads a recording of any layout as a stream of samples."""
+"""Reads a recording of any layout, several of them, or a server's history, as one stream of samples."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import chain
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 
 from monitor.errors import InputError
-from monitor.samples import Channels, Samples
+from monitor.samples import NS, Channels, Samples
 from monitor.telemetry.coarse import CoarseWatch
+from monitor.telemetry.epochs import LONGEST_ELAPSED
 from monitor.telemetry.notices import Notices, listed
-from monitor.telemetry.recordings.delimited import DelimitedReader
-from monitor.telemetry.recordings.grid import find_header
+from monitor.telemetry.recordings.grid import Rows
 from monitor.telemetry.recordings.header import Labels
-from monitor.telemetry.recordings.json_lines import JsonLinesReader
-from monitor.telemetry.recordings.order import in_time_order
-from monitor.telemetry.recordings.workbook import is_workbook, read_workbook
+from monitor.telemetry.recordings.order import in_time_order, sorted_on_disk
+from monitor.telemetry.recordings.parquet import read_parquet
+from monitor.telemetry.recordings.prometheus import Server, read_reply
+from monitor.telemetry.recordings.records import influx_records, is_one_document, json_records, record_grids
+from monitor.telemetry.recordings.table import TableReader
+from monitor.telemetry.recordings.workbook import Workbook
 from monitor.telemetry.settings import RecordingSettings
-from monitor.text.files import file_name, read_blocks
+from monitor.text.files import Progress, file_name, joined, read_blocks
 
-_JSON = re.compile(r"(?:\s*+(?:#|//|```).*+\n)*+\s*+(?:\[\s*+)?\{")
+_AFTER_REMARKS = r"(?:\s*+(?:#|//|```|CREATE DATABASE ).*+\n)*+\s*+"
+_JSON = re.compile(_AFTER_REMARKS + r"(?:\[\s*+)?\{")
+_LINE_PROTOCOL = re.compile(_AFTER_REMARKS + r'(?:[^\s\\"]|\\.)++ ++(?:[^\s=,\\]|\\.)++=\S.* \d++ *\n')
+_PROMETHEUS = re.compile(r'\s*\{[^[]*"(?:resultType|errorType)"')
 
 
 def read_recording(
-    path: Path, channels: Channels, settings: RecordingSettings, progress: Callable[[int], None] | None = None
+    path: Path, channels: Channels, settings: RecordingSettings, progress: Progress | None = None
 ) -> Iterator[Samples]:
     """The samples of a file, or of standard input for `-`, in batches and in the file's order.
 
-    A file that runs newest first, or sensor by sensor, is sorted by time. `progress` is told how many
-    bytes of the file have been consumed.
+    A file that runs newest first, or sensor by sensor, is sorted by time.
     """
-    name = file_name(path)
-    labels = Labels(channels, settings)
-    if is_workbook(path):
-        blocks = read_workbook(path, settings, partial(_has_header, labels))
-    else:
-        blocks = read_blocks(path, settings.encoding, progress)
-    try:
-        yield from _read(blocks, channels, labels, settings, Notices(name))
-    except InputError as error:
-        raise InputError(f"{name}: {str(error).removeprefix(f'{name}: ')}") from None
+    return read_recordings([path], channels, settings, progress)
 
 
-def _has_header(labels: Labels, head: str) -> bool:
-    try:
-        find_header(head, labels)
-    except InputError:
-        return False
-    return True
-
-
-def _read(
-    blocks: Iterator[str], channels: Channels, labels: Labels, settings: RecordingSettings, notices: Notices
+def read_recordings(
+    paths: Sequence[Path], channels: Channels, settings: RecordingSettings, progress: Progress | None = None
 ) -> Iterator[Samples]:
+    """Several files make one history, in order of time. A sample that two of them hold comes once."""
+    labels, progress = Labels(channels, settings), progress or (lambda share: None)
+    if len(paths) == 1:
+        return _checked(_file(paths[0], labels, progress), labels, Notices(file_name(paths[0])))
+    merged = sorted_on_disk(_in_turn(paths, labels, progress), progress, once=True)
+    return _checked(merged, labels, Notices(f"the {len(paths)} files"))
+
+
+def read_server(
+    server: Server, selector: str, span_ns: tuple[int, int], labels: Labels, progress: Progress
+) -> Iterator[Samples]:
+    notices = Notices(server.name)
+    with _naming(server.name):
+        yield from _checked(server.read(selector, *span_ns, labels, notices, progress), labels, notices)
+
+
+def _in_turn(paths: Sequence[Path], labels: Labels, progress: Progress) -> Iterator[Samples]:
+    earlier: list[tuple[Path, set[int], list[float]]] = []
+    for number, path in enumerate(paths):
+        heard, times = set[int](), list[float]()
+        for batch in _file(path, labels, lambda share: None):
+            heard.update(np.unique(batch.channel).tolist())
+            times += np.quantile(batch.time_ns, (0.05, 0.95)).tolist()
+            yield batch
+        if not heard:
+            raise InputError(f"{path}: has no readings of {listed(labels.names)}{labels.advice()}")
+        for other, channels, span in earlier if max(times) < LONGEST_ELAPSED * NS else ():
+            if heard & channels and min(times) < max(span) and min(span) < max(times):
+                raise InputError(
+                    f"{other} and {path} overlap in times without a date, so they are not one history"
+                )
+        earlier.append((path, heard, times))
+        progress((number + 1) / len(paths))
+
+
+def _file(path: Path, labels: Labels, progress: Progress) -> Iterator[Samples]:
+    notices, settings, mark = Notices(file_name(path)), labels.settings, b""
+    if path.is_file():  # A pipe can only hold text, as the other kinds cannot be read in one pass.
+        with suppress(OSError), path.open("rb") as stored:
+            mark = stored.read(5)
+    with _naming(notices.place):
+        if mark.startswith(b"PK\3\4"):
+            book = Workbook(path)
+            if book.is_1904 and settings.time_unit == "excel":
+                labels = labels.using(replace(settings, time_unit="excel1904"))
+            blocks = book.blocks(labels, progress)
+        elif mark == b"PAR1\x15":
+            labels, blocks = labels.using(replace(settings, decimal=".")), read_parquet(path, progress)
+        else:
+            blocks = read_blocks(path, settings.encoding, progress)
+        blocks = chain([head := next(blocks, "")], blocks)
+        table = partial(TableReader, notices=notices)
+        if _PROMETHEUS.match(head):
+            samples = read_reply(joined(blocks, notices.place), labels, notices)[0]
+            for start in range(0, len(samples.value), 2**14):
+                yield samples.where(slice(start, start + 2**14))
+                progress(min(1, (start + 2**14) / len(samples.value)))
+            return
+        if _JSON.match(head):
+            reader = table(record_grids(json_records(blocks, labels, notices), labels, notices), labels)
+        elif _LINE_PROTOCOL.match(head):
+            own = labels.using(replace(settings, time=None, node=None, value=None, where={}, columns={}))
+            reader = table(record_grids(influx_records(blocks, labels), own, notices), own)
+        else:
+            rows = Rows(blocks, labels, notices)
+            reader = table(
+                ((rows.layout, grid) for grid in rows), labels, zone=rows.zone, separator=rows.separator
+            )
+        try:
+            yield from in_time_order(iter(reader), notices.place, reader.has_own_times, progress)
+        except InputError as error:
+            unit = "record" if _JSON.match(head) and is_one_document(head) else "line"
+            raise InputError(re.sub(r"^(from )?line", rf"\1{unit}", str(error))) from None
+
+
+def _checked(batches: Iterable[Samples], labels: Labels, notices: Notices) -> Iterator[Samples]:
+    """Says what the history lacks."""
     if labels.unknown:
         notices.warn(
             "unknown", f"[recording] columns maps to {listed(labels.unknown)}, which is not in [sensors]"
         )
-    first = next(blocks, "")
-    blocks = chain([first], blocks)
-    reader: JsonLinesReader | DelimitedReader
-    if _JSON.match(first):
-        reader = JsonLinesReader(blocks, labels, settings, notices)
-    else:
-        reader = DelimitedReader(blocks, labels, set(channels.others), notices)
-    names = np.array(channels.names, dtype=object)
-    absent, heard = np.zeros((2, len(names)), np.bool_)
-    if reader.columns is not None:
-        absent = ~np.isin(np.arange(len(names)), reader.columns)
-        if absent.any():
-            notices.warn(
-                "absent", f"has no column for {listed(names[absent].tolist())}; see [recording] columns"
-            )
-    coarse = CoarseWatch(channels.names, notices.place)
-    batches = (samples for samples in reader if len(samples.value))
-    may_be_grouped = reader.columns is None and len(names) > 1
-    for samples in in_time_order(batches, notices.place, may_be_grouped, reader.has_own_times):
-        heard[samples.channel] = True
-        coarse.see(samples)
-        yield samples
-    if silent := names[~heard & ~absent].tolist():
-        others = (
-            f"; it names {listed(sorted(reader.strangers))}: see [recording] columns"
-            if reader.strangers
-            else ""
-        )
-        if settings.where:
-            others += "; see [recording] where"
+    coarse, heard = CoarseWatch(labels.names, notices.place), np.zeros(len(labels.names), np.bool_)
+    for samples in batches:
+        if len(samples.value):
+            heard[samples.channel] = True
+            coarse.see(samples)
+            yield samples
+    if not heard.all():
+        silent = [labels.names[at] for at in np.flatnonzero(~heard)]
+        cause = f"has no readings of {listed(silent)}{labels.advice()}"
         if not heard.any():
-            raise InputError(f"has no readings of {listed(silent)}{others}")
-        notices.warn("silent", f"has no readings of {listed(silent)}{others}")
+            raise InputError(f"{notices.place}: {cause}")
+        notices.warn("silent", cause)
+
+
+@contextmanager
+def _naming(place: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {str(error).removeprefix(f'{place}: ')}") from None

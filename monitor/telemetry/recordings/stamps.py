@@ -10,15 +10,15 @@ import numpy as np
 from monitor.arrays import Bools, Ints
 from monitor.errors import InputError
 from monitor.samples import NS
+from monitor.telemetry.epochs import OutOfRangeError
 from monitor.telemetry.intake import SET_DECIMAL
 from monitor.telemetry.notices import Notices
 from monitor.telemetry.recordings.clocks import Clock
 from monitor.telemetry.recordings.grid import Grid
 from monitor.telemetry.recordings.header import Layout
 from monitor.telemetry.recordings.headings import stated_unit, word
-from monitor.telemetry.recordings.serial import settle_unit
 from monitor.telemetry.recordings.time_cells import TimeCells
-from monitor.telemetry.times import OutOfRangeError, TimeReader
+from monitor.telemetry.times import RepeatedHours, TimeReader
 from monitor.telemetry.unix import FARTHEST, is_plain
 from monitor.telemetry.zones import heading_zone
 from monitor.text import quoted
@@ -26,6 +26,8 @@ from monitor.text.numbers import AmbiguousNumberError, DecimalMark, find_decimal
 
 _FOOTER = 50
 """The most rows of totals and remarks under a table."""
+_ELAPSED = ("time", "t", "elapsed", "elapsedtime", "zeit", "temps", "tiempo", "uptime", "")
+"""Headings that may well stand over seconds."""
 _WIDTH = re.compile(r"\d+[sdn]")
 """A column's width and type, as they stand under the header of an RDB file."""
 
@@ -34,13 +36,28 @@ class TimeColumn:
     """The times of the values at `positions`. `zone` is what the file's title states."""
 
     def __init__(
-        self, layout: Layout, clock: Clock, positions: list[int], zone: str, notices: Notices
+        self, layout: Layout, clock: Clock, zone: str, repeated: RepeatedHours, notices: Notices
     ) -> None:
         settings = layout.settings
-        self._layout, self._clock, self.positions, self._notices = layout, clock, positions, notices
+        self.layout, self._clock, self.positions, self._notices = layout, clock, list[int](), notices
         self._heading = layout.header[clock.time]
-        unit = settings.time_unit or word(self._heading)[1]
-        self._reader = TimeReader(notices, unit, settings.timezone, settings.date_order)
+        self._reader = TimeReader(
+            notices,
+            settings.time_unit,
+            settings.timezone,
+            settings.date_order,
+            settings.time_format,
+            repeated,
+        )
+        self._reader.unit = settings.time_unit or word(self._heading)[1]
+        if (
+            not settings.time_unit
+            and self._heading == "Time_ms"
+            and {"TimeString", "VarName"} & {*layout.header}
+        ):
+            self._reader.unit = "wincc"
+        self._last, self._turns = 0, 0
+        """The last time as it was written, and how often its counter has started again."""
         self._cells = TimeCells(clock, layout.header, settings.timezone)
         self._cells.zone = self._cells.zone or zone
         self.decimal: DecimalMark | None = None
@@ -61,7 +78,7 @@ class TimeColumn:
             self.decimal = find_decimal(cells[:1000])
         decimal = self.decimal or hint
         if not self.started:
-            self._settle_unit(cells[:1000], decimal, grid.lines[int(wanted.argmax())])
+            self._check_first(cells[:1000], decimal, grid.lines[int(wanted.argmax())])
         plain = self._plain(cells, decimal)
         if plain is None or (plain == FARTHEST).all():
             zones = self._cells.zones(column)
@@ -71,10 +88,9 @@ class TimeColumn:
             times[wanted] = plain
         if (fractions := self._cells.fractions(column)) is not None:
             times[wanted] += np.where(times[wanted] % NS == 0, fractions, 0)
-        if not self.started and timed.any():
+        if timed.any():
             self.started = True
-            if not self._heading and self._reader.unit is None and np.median(times[timed]) < 1e8 * NS:
-                self._notices.warn("index", "the unnamed first column is read as the time, in seconds")
+            times[timed] = self._unwrapped(times[timed])
         return times, timed
 
     def finish(self) -> None:
@@ -83,16 +99,31 @@ class TimeColumn:
         if self._footer:
             self._notices.warn("footer", f"the rows at the end are left out: {self._footer[0]}")
 
-    def _settle_unit(self, cells: list[str], decimal: DecimalMark | None, line: int) -> None:
-        layout, reader = self._layout, self._reader
-        if layout.settings.time_unit is None:
-            unit = reader.unit or stated_unit(cells[0])
-            try:
-                reader.unit = settle_unit(
-                    cells, decimal, layout.header, self._clock.time, unit, self._notices
-                )
-            except InputError as error:
-                raise InputError(f"line {line}: {error} in [recording]") from None
+    def _check_first(self, cells: list[str], decimal: DecimalMark | None, line: int) -> None:
+        settings, reader = self.layout.settings, self._reader
+        reader.unit = reader.unit or stated_unit(cells[0])
+        try:
+            reader.check_first(cells, decimal, word(self._heading)[0] not in _ELAPSED and not reader.unit)
+        except InputError as error:
+            raise InputError(f"line {line}, column {quoted(self._heading)}: {error} in [recording]") from None
+        is_small = all(re.fullmatch(r"\s*\d{1,8}\s*", cell) for cell in cells)
+        if is_small and not (self._heading or reader.unit or settings.time == ""):
+            raise InputError(
+                f"line {line}: no column is named as the time, and the first may only number the rows;"
+                ' name the time in [recording] time, or set time_unit = "s"'
+            )
+
+    def _unwrapped(self, times: Ints) -> Ints:
+        """A 32-bit counter of milliseconds or microseconds starts again at 0, and its times run on."""
+        period, longest_gap = (
+            (2**32 * 1000, 30 * NS) if self._reader.unit == "us" else (2**32 * 10**6, 3600 * NS)
+        )
+        steps, self._last = np.diff(times, prepend=self._last), int(times[-1])
+        turns = np.full(len(times), self._turns)
+        for at in np.flatnonzero((abs(steps) > period // 2) & (abs(steps) < period)):
+            if (steps[at] + period < longest_gap) or (steps[at] > 0 and self._turns):
+                turns[at:] = self._turns = self._turns - int(np.sign(steps[at]))
+        return np.where(times < period, times + period * turns, times)
 
     def _plain(self, cells: list[str], decimal: DecimalMark | None) -> Ints | None:
         text = "\n".join(cells)
@@ -150,19 +181,19 @@ class TimeColumn:
 
     def _not_data(self, grid: Grid, row: int, cell: str, error: InputError, after_data: bool) -> None:
         mend = f"; {SET_DECIMAL} in [recording]" if isinstance(error, AmbiguousNumberError) else ""
-        zone = "" if self._clock.zone is None else f" with {quoted(self._layout.header[self._clock.zone])}"
+        zone = "" if self._clock.zone is None else f" with {quoted(self.layout.header[self._clock.zone])}"
         cause = f"line {grid.lines[row]}, column {quoted(self._heading)}{zone}: {error}{mend}"
         if re.match(r"\s*[-+]?\d+[-/.,:]\d", cell):
             raise InputError(cause)  # it is meant as a time
-        texts = [text.strip() for text in grid.row(row)[: len(self._layout.header)]]
-        repeats_header = [texts[0].lstrip("#% "), *texts[1:]] == list(self._layout.header)
+        texts = [text.strip() for text in grid.row(row)[: len(self.layout.header)]]
+        repeats_header = [texts[0].lstrip("#% "), *texts[1:]] == list(self.layout.header)
         # Rows of units or other remarks under the header have no readings either.
         texts = [cell, *(texts[position] for position in self.positions)]
         has_numbers = any(re.match(r"\s*[-+]?\.?\d", text) for text in texts)
         gives_units = not after_data and (not has_numbers or all(map(_WIDTH.fullmatch, texts)))
         if gives_units and not repeats_header:
             self._reader.unit = self._reader.unit or stated_unit(cell)
-            self._cells.zone = self._cells.zone or heading_zone(cell[:200], self._layout.settings.timezone)
+            self._cells.zone = self._cells.zone or heading_zone(cell[:200], self.layout.settings.timezone)
         elif not repeats_header:
             self._footer.append(cause)
         if len(self._footer) > _FOOTER:

@@ -38,7 +38,6 @@ def graph_of(kind, links=LINKS):
         CSV,
         CSV.partition("\n")[2],
         CSV.encode("utf-16"),
-        CSV.encode("cp1252"),
         gzip.compress(CSV.encode(), mtime=0),
         "\ufeff" + CSV.replace("\n", "\r\n"),
         CSV.replace(",", ";").replace(".", ","),

@@ -64,6 +64,27 @@ def test_refusals(line, cause):
         lines(line)
 
 
+SITES = "m,id=p,site=east x=1 1\nm,id=p,site=west x=9 2\nm,id=p,site=east,quality=good x=3 3"
+
+
+def test_two_series_do_not_merge():
+    with pytest.raises(PayloadError, match="their 'site' is 'east' and 'west'; choose one with where"):
+        lines(SITES)
+    assert [value for *_, value in lines(SITES, where={"site": "east"})] == [1, 3]
+    assert [value for *_, value in lines(SITES, where={"site": "*"})] == [1, 9, 3]
+
+
+def test_nor_do_they_in_the_json_of_telegraf():
+    source = {"topic": "t", "node": "tags.id", "value": "fields.x"}
+    payload = "".join(
+        f'{{"name": "m", "tags": {{"id": "p", "site": "{site}"}}, "fields": {{"x": {x}}}, "time": {x}}}'
+        for x, site in enumerate(["east", "west"])
+    )
+    with pytest.raises(PayloadError, match="their 'site' is 'east' and 'west'"):
+        decode(payload, "t", **source)
+    assert decode(payload, "t", where={"site": "west"}, **source) == [("p", 10**9, 1)]
+
+
 def test_a_bad_line_does_not_cost_the_others():
     reader = decoder({"format": "influx"})
     with pytest.raises(PayloadError, match="nonsense"):

@@ -77,6 +77,26 @@ def test_an_opc_ua_status_that_is_sent_only_when_bad(quality, key, status):
     assert rows(reader.take()) == [("p", 0, 1.5), ("p", 2 * SECOND, 1.5)]
 
 
+@pytest.mark.parametrize("is_named", [False, True])
+@pytest.mark.parametrize(
+    ("key", "good", "bad"),
+    [
+        ("quality", [192, 193, 195, 216, 0x1C0], [0, 24, 64]),
+        ("qual", [0x400C0, 0x200C0], [0x40000, 0x40018, 0x200000, 0x400000, 0x4000C0]),
+        (
+            "StatusCode",
+            [0, 1152, 0x960000, "00000000", "00A20000", "0x00300000"],
+            ["80340000", "808C0000", "40900000"],
+        ),
+    ],
+    ids=["DA", "HDA", "UA"],
+)
+def test_the_codes_of_opc(is_named, key, good, bad):
+    records = [{"time": time, "value": 1, key: mark} for time, mark in enumerate(good + bad)]
+    samples = decode(json.dumps(records), quality=key if is_named else None)
+    assert [time // SECOND for _, time, _ in samples] == list(range(len(good)))
+
+
 def test_an_empty_quality_key_reads_no_mark():
     assert decode('{"time": 1, "value": 2, "quality": "bad"}', quality="") == [("p", SECOND, 2)]
 

@@ -34,7 +34,7 @@ def seconds(samples):
         ("Time A,p,Time B,q", {}),
         ("Time A,p,Time B,q", {"time": "Time A"}),
         ("Logged,p,Logged,q", {"time": "Logged"}),
-        (",p,,q", {}),
+        (",p,,q", {"time_unit": "s"}),
         ("p,,q,\nTimestamp,Value,Timestamp,Value", {}),
         ("Time,p,q Time,q", {}),
         ("p (Time),p (Value),q (Time),q (Value)", {}),
@@ -176,11 +176,11 @@ def lines(*records):
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
-        ("Timestamp,p\n45244.25,1\n45244.5,2\n", 'line 2: .*time_unit = "excel"'),
-        ("time,p\n45244.5,1\n45244.50001,1\n", 'line 2: .*time_unit = "excel"'),
-        ("time,p\n45244.041666667,1\n45244.083333333,1\n", 'line 2: .*time_unit = "excel"'),
-        (lines({"date": 45244.25, "p": 1}), 'line 1: .*time_unit = "excel"'),
-        ("Time_ms,p\n45244925928.8,1\n", 'line 2: .*time_unit = "wincc"'),
+        ("Timestamp,p\n45244.25,1\n45244.5,2\n", 'line 2, .*time_unit = "excel"'),
+        ("time,p\n45244.5,1\n45244.50001,1\n", 'line 2, .*time_unit = "excel"'),
+        ("time,p\n45244.041666667,1\n45244.083333333,1\n", 'line 2, .*time_unit = "excel"'),
+        (lines({"date": 45244.25, "p": 1}), 'line 1, .*time_unit = "excel"'),
+        ("Time_ms,p\n45244925928.8,1\n", 'line 2, .*time_unit = "wincc"'),
         ("Time (CST),p\n2023-11-14 16:13,1\n", "line 2, .*zone 'CST'.*`timezone`"),
         ("Time (CET/CEST),p\n2023-11-14 16:13,1\n", "line 2, .*`timezone`"),
         ("Time (Eastern Standard Time),p\n2023-11-14 16:13,1\n", "line 2, .*`timezone`"),
@@ -206,10 +206,10 @@ def test_the_time_column_may_also_choose_the_rows(tmp_path):
     assert seconds(read(tmp_path, content, where={"time": 2})) == [("p", 2, 3), ("q", 2, 4)]
 
 
-def test_seconds_of_the_size_of_a_serial_date_are_read_with_a_warning(tmp_path, caplog):
-    samples = read(tmp_path, "time,p\n45244.01,1\n45244.02,2\n")
-    assert seconds(samples) == [("p", 45244.01, 1), ("p", 45244.02, 2)]
-    assert 'time_unit = "excel"' in caplog.text
+@pytest.mark.parametrize("times", [(45244.01, 45244.02), (45244, 45245), (739330.123456, 739331.123987)])
+def test_seconds_of_uptime_may_have_the_size_of_a_serial_date(tmp_path, times):
+    samples = read(tmp_path, "time,p\n" + "".join(f"{time},1\n" for time in times))
+    assert seconds(samples) == [("p", time, 1) for time in times]
 
 
 @pytest.fixture(scope="module")

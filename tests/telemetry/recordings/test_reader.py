@@ -91,10 +91,12 @@ def test_blocks_may_end_anywhere(tmp_path, monkeypatch, kind, size):
         ("time\tp\tq\n1\t1,234\t5\n", "line 2, column 'p': '1,234' could mean .*set decimal"),
         ("time;p;q\n1;1,5;2\n2;1.5;2\n", "line 3, .*where the decimal mark is ','"),
         ("time,p,q\n01/02/2024 10:00:00,1,2\n", "line 2, .*date_order"),
-        ("time (s),p,q\n1700000000000,1,2\n", "line 2: .*unit may not be s"),
+        ("time (s),p,q\n1700000000000,1,2\n", 'line 2, .*time_unit = "ms" for 2023'),
         (LINES + "{oops}\n", "line 3: not valid JSON"),
         (LINES + '{"p": 1}\n', "line 3: no time"),
-        (LINES + '{"time": 1, "p": "x1"}\n', "line 3: value: 'x1'"),
+        (LINES + '{"time": 1, "p": "x1"}\n', "line 3, column 'p': 'x1'"),
+        (",p,q\n0,1,0\n1,1,0\n2,1,0\n", "line 2: .*may only number the rows"),
+        ("#,Logged,p\n1,2023-11-14 22:13,0\n", "line 1: no time column"),
     ],
 )
 def test_refusals_name_the_file_the_place_and_the_cause(tmp_path, content, cause):
@@ -160,7 +162,7 @@ def test_a_wild_time_is_passed_on_and_changes_no_other(tmp_path, at, wild, time)
 @pytest.mark.parametrize(
     ("content", "notice"),
     [
-        ("time,p\n1,2\n", "has no column for 'q'"),
+        ("time,p\n1,2\n", "has no readings of 'q'; see [recording] columns"),
         ("time,node,value\n1,p,2\n1,r,3\n", "has no readings of 'q'; it names 'r'"),
         ("time,p,q\n1,1,0\n1,2,0\n1,3,0\n", "timestamps of 'p' are coarser than the sampling"),
         ("time,p,q\n1,1,0\n,2,0\n", "line 3: has no time"),
@@ -168,7 +170,6 @@ def test_a_wild_time_is_passed_on_and_changes_no_other(tmp_path, at, wild, time)
         ("time,p,q\n1,1,0\n2,2,0.5", "line 3: has no line end"),
         ("time,p,q\n1,1,0\nSum,1,0\n", "rows at the end are left out: line 3"),
         ("time;p;q\n1;1.234;987\n", "the point in '1.234' is taken as a decimal mark"),
-        (",p,q\n0,1,0\n1,1,0\n2,1,0\n", "unnamed first column"),
     ],
 )
 def test_doubts_are_logged(tmp_path, caplog, content, notice):
@@ -216,7 +217,7 @@ def test_memory_is_flat(tmp_path, width):
         )
         peaks.append(tracemalloc.get_traced_memory()[1])
         tracemalloc.stop()
-        assert (total, told[-1]) == (count * width, path.stat().st_size)
+        assert (total, told[-1]) == (count * width, 1)
     assert peaks[1] < 1.3 * peaks[0]
 
 

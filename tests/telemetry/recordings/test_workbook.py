@@ -2,12 +2,13 @@ import io
 import sys
 import zipfile
 from contextlib import suppress
-from datetime import date, datetime, time
+from datetime import date, datetime, time, timedelta
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from openpyxl import Workbook
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
 from monitor.errors import InputError
 from tests.telemetry.helpers import MS, T, read
@@ -17,13 +18,16 @@ LEVELS = [["Hall 2"], [], ["Time", "p", "q"], [MOMENT, 1.234], [MOMENT.replace(s
 SAMPLES = [("p", T + 250 * MS, 1.234), ("q", T + 1250 * MS, 2)]
 
 
-def workbook(**sheets):
+def workbook(year=1900, time_format=None, **sheets):
     book, stored = Workbook(), io.BytesIO()
+    book.epoch = {1900: WINDOWS_EPOCH, 1904: MAC_EPOCH}[year]
     book.remove(book.active)
     for name, rows in sheets.items():
         sheet = book.create_sheet(name)
         for row in rows:
             sheet.append(row)
+        for cell in sheet["A"] if time_format else ():
+            cell.number_format = time_format
     book.save(stored)
     return stored.getvalue()
 
@@ -38,6 +42,22 @@ def test_the_sheet_with_our_channels_is_read(tmp_path, caplog, decimal):
 def test_a_date_and_a_time_of_day_in_two_cells(tmp_path):
     content = workbook(log=[["Date", "Time", "p"], [date(2023, 11, 14), time(22, 13, 20), 1]])
     assert read(tmp_path, content) == [("p", T, 1)]
+
+
+@pytest.mark.parametrize(("year", "day"), [(1900, 45244), (1904, 43782)])
+@pytest.mark.parametrize("time_format", [None, "yyyy-mm-dd hh:mm:ss.000"])
+def test_rows_at_2_khz_keep_their_times_in_both_date_systems(tmp_path, year, day, time_format):
+    rows = [[day + (80_000 + n / 2000) / 86_400, n] for n in range(9)]
+    content = workbook(year, time_format, log=[["Time", "p"], *rows])
+    assert read(tmp_path, content, time_unit="excel") == [("p", T + n * MS // 2, n) for n in range(9)]
+
+
+@pytest.mark.parametrize("year", [1900, 1904])
+@pytest.mark.parametrize("time_format", ["hh:mm:ss", "[h]:mm:ss"])
+def test_a_clock_runs_on_past_midnight(tmp_path, year, time_format):
+    rows = [[timedelta(seconds=second) / timedelta(1), 1] for second in range(86_398, 86_403)]
+    samples = read(tmp_path, workbook(year, time_format, log=[["Time", "p"], *rows]))
+    assert [time / 10**9 for _, time, _ in samples] == list(range(86_398, 86_403))
 
 
 def test_several_sheets_with_readings_need_a_choice(tmp_path):
@@ -57,7 +77,7 @@ def test_an_error_gives_the_row_of_the_sheet(tmp_path):
 def test_the_missing_extra_is_named(tmp_path, monkeypatch):
     content = workbook(levels=LEVELS)
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(InputError, match=r"linkmon\[xlsx\]"):
+    with pytest.raises(InputError, match=r"install .*\[xlsx\]"):
         read(tmp_path, content)
 
 

@@ -68,6 +68,6 @@ def test_what_is_written_is_read_back_exactly(folder, names, triples, wide):
     channel, time, value = map(np.array, zip(*triples, strict=True))
     samples = Samples(channel % len(names), time, value)
     arrange = sorted if wide else list
-    assert arrange(read(folder, written(channels, samples, wide), channels)) == arrange(
+    assert arrange(read(folder, written(channels, samples, wide), channels, time_unit="s")) == arrange(
         rows(samples, channels)
     )

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import compress
 
 import numpy as np
@@ -15,10 +16,12 @@ from monitor.telemetry.intake import SET_DECIMAL
 from monitor.telemetry.notices import Notices
 from monitor.telemetry.recordings.clocks import Clock
 from monitor.telemetry.recordings.fields import FieldWatch
-from monitor.telemetry.recordings.grid import Grid, Rows
-from monitor.telemetry.recordings.header import Labels
+from monitor.telemetry.recordings.grid import Grid
+from monitor.telemetry.recordings.header import Labels, Layout
 from monitor.telemetry.recordings.marks import Mark, MarkReader
+from monitor.telemetry.recordings.repeated_hour import with_both_passes
 from monitor.telemetry.recordings.stamps import TimeColumn
+from monitor.telemetry.times import RepeatedHours
 from monitor.telemetry.values import Values
 from monitor.text import quoted
 from monitor.text.numbers import AmbiguousNumberError, DecimalMark, find_decimal
@@ -28,44 +31,65 @@ _FIXED_FORMAT = 20
 _DIGIT = re.compile(r"\d")
 
 
-class DelimitedReader:
+class TableReader:
+    """`zone` is what the file's title states."""
+
     def __init__(
         self,
-        blocks: Iterator[str],
+        grids: Iterable[tuple[Layout, Grid]],
         labels: Labels,
-        inputs: set[int],
         notices: Notices,
+        zone: str = "",
+        separator: str = "",
     ) -> None:
-        self._rows = Rows(blocks, labels, notices)
-        layout = self._rows.layout
-        self._layout, self._labels, self._inputs, self._notices = layout, labels, inputs, notices
-        groups: dict[Clock, list[int]] = {}
-        for position, clock in layout.clocks.items():
-            groups.setdefault(clock, []).append(position)
-        self._times = [
-            TimeColumn(layout, clock, sorted(each), self._rows.zone, notices)
-            for clock, each in groups.items()
-        ]
-        self.has_own_times = len(groups) > 1
+        self._grids, self._labels, self._notices, self._zone, self._separator = (
+            grids,
+            labels,
+            notices,
+            zone,
+            separator,
+        )
         self._marks, self._fields = MarkReader(notices), FieldWatch()
-        self._reader = Values(layout.settings.no_reading, notices, any_word=True)
-        self._decimal: DecimalMark | None = layout.settings.decimal
-        self._column_channels = np.zeros(len(layout.header), np.int64)
-        self._column_channels[list(layout.columns)] = [each.channels[0] for each in layout.columns.values()]
-        self.columns = None if layout.node is not None else self._column_channels[list(layout.columns)]
-        """The channels that a wide file has."""
-        self.strangers: dict[str, None] = {}
-        """A few of the names in a long file that are not ours."""
+        self._columns: dict[tuple[Clock, str], TimeColumn] = {}
+        self._times: list[TimeColumn] = []
+        self._repeated: RepeatedHours = {}
         self._known: dict[str, int] = {}
         self._last_cells: list[str] = []
 
     def __iter__(self) -> Iterator[Samples]:
-        for grid in self._rows:
+        for samples in with_both_passes(self._batches(), self._repeated, self._notices):
+            if (read := ~np.isnan(samples.value)).any():
+                yield samples if read.all() else samples.where(read)
+
+    def has_own_times(self) -> bool:
+        return len(self._times) > 1
+
+    def _batches(self) -> Iterator[Samples]:
+        """With NaN for no reading, since the order of all the rows settles a repeated hour."""
+        for layout, grid in self._grids:
+            if not self._times or layout is not self._layout:
+                self._take_up(layout)
             if grid.lines:
                 yield self._last_line(grid) if grid.unended else self._samples(grid)
                 self._last_cells = (self._last_cells + grid.column(grid.width - 1))[-_FIXED_FORMAT:]
-        for times in self._times:
+        for times in self._columns.values():
             times.finish()
+
+    def _take_up(self, layout: Layout) -> None:
+        if not self._times:
+            self._reader = Values(layout.settings.no_reading, self._notices, any_word=True)
+            self._decimal: DecimalMark | None = layout.settings.decimal
+        self._layout: Layout = layout
+        self._times, groups = [], defaultdict[Clock, list[int]](list)
+        for position, clock in sorted(layout.clocks.items()):
+            groups[clock].append(position)
+        for clock, positions in groups.items():
+            if (key := (clock, layout.header[clock.time])) not in self._columns:
+                self._columns[key] = TimeColumn(layout, clock, self._zone, self._repeated, self._notices)
+            self._columns[key].layout, self._columns[key].positions = layout, positions
+            self._times.append(self._columns[key])
+        self._column_channels = np.zeros(len(layout.header), np.int64)
+        self._column_channels[list(layout.columns)] = [each.channels[0] for each in layout.columns.values()]
 
     def _samples(self, grid: Grid) -> Samples:
         wanted = np.ones(len(grid.lines), np.bool_)
@@ -95,12 +119,7 @@ class DelimitedReader:
         values = self._reader.read_clean(cells, self._decimal, channel)
         if values is None:
             values = self._values(cells, channel, list(compress(grid.lines, timed.tolist())), positions)
-        read = ~np.isnan(values)
-        return (
-            Samples(channel, times, values)
-            if read.all()
-            else Samples(channel[read], times[read], values[read])
-        )
+        return Samples(channel, times, values)
 
     def _empty_bad(self, grid: Grid, positions: list[int], wanted: Bools) -> Bools:
         """Empty the values whose marks are bad. Returns the `wanted` rows that have any left."""
@@ -155,8 +174,7 @@ class DelimitedReader:
     def _channel(self, name: str) -> int:
         match = self._labels.find(name.strip())
         if match is None:
-            if len(self.strangers) < 100:
-                self.strangers[name] = None
+            self._labels.pass_over(name)
             return -1
         rank, target = match
         if len(target.channels) > 1:
@@ -173,7 +191,7 @@ class DelimitedReader:
             pointed := next((cell for cell in cells if "." in cell and _DIGIT.search(cell)), None)
         ):
             self._decimal = "."
-            if self._rows.separator == ";" and re.fullmatch(r"\s*-?\d+\.\d{3}\s*", pointed):
+            if self._separator == ";" and re.fullmatch(r"\s*-?\d+\.\d{3}\s*", pointed):
                 self._notices.warn(
                     "point",
                     f'the point in {quoted(pointed)} is taken as a decimal mark; if not, set decimal = ","',
@@ -192,7 +210,9 @@ class DelimitedReader:
             for at, cell in enumerate(cells[start : start + 64], start):
                 try:
                     own = int(channel[at])
-                    values[at] = self._reader.read(cell.strip(), self._decimal, own, own in self._inputs)
+                    values[at] = self._reader.read(
+                        cell.strip(), self._decimal, own, own in self._labels.inputs
+                    )
                 except InputError as error:
                     row, column = divmod(at, len(positions))
                     place = f"line {lines[row]}, column {quoted(self._layout.header[positions[column]])}"

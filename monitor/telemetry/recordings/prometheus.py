@@ -1,0 +1,141 @@
+"""History from the HTTP API of Prometheus or a server like it: a saved reply, or a range of time."""
+
+from __future__ import annotations
+
+import base64
+import re
+from collections.abc import Iterator
+from http.client import HTTPException
+from urllib.error import HTTPError
+from urllib.parse import unquote, urlencode, urlsplit
+from urllib.request import Request, urlopen
+
+import msgspec
+import numpy as np
+
+from monitor.errors import InputError
+from monitor.samples import Samples
+from monitor.telemetry.notices import Notices
+from monitor.telemetry.recordings.header import Labels
+from monitor.text import quoted
+from monitor.text.files import MAX_FILE, Progress
+
+_MS = 10**6
+_PAGE = 200_000
+"""Samples to aim at in one reply."""
+_TIMEOUT = 150
+"""Seconds: a little more than Prometheus gives a query."""
+_TOO_MUCH = re.compile(r"too many|exceed|limit|more than|timed? ?out", re.IGNORECASE)
+
+
+class _Series(msgspec.Struct):
+    metric: dict[str, str]
+    values: list[tuple[float, float]] = []
+
+
+class _Data(msgspec.Struct):
+    result_type: str = msgspec.field(name="resultType")
+    result: list[_Series]
+
+
+class _Reply(msgspec.Struct):
+    status: str
+    data: _Data | None = None
+    error: str = ""
+    warnings: list[str] = []
+
+
+def read_reply(text: str | bytes, labels: Labels, notices: Notices) -> tuple[Samples, int]:
+    """Our samples in order of time, and how many samples the reply has in all."""
+    try:
+        reply = msgspec.json.decode(text, type=_Reply, strict=False)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"the reply is not that of a Prometheus query: {error}") from None
+    if reply.status != "success" or reply.data is None:
+        raise InputError(f"Prometheus refused the query: {quoted(reply.error, 300)}")
+    if reply.data.result_type != "matrix":
+        raise InputError("this Prometheus reply is for one instant; query a range of time")
+    for warning in reply.warnings:
+        notices.warn("server", f"Prometheus warns: {quoted(warning, 300)}")
+    parts = [np.empty((0, 3))]
+    for series in reply.data.result:
+        if series.values and (name := labels.of_series(series.metric, series.metric.get("__name__", ""))):
+            parts.append(np.insert(np.array(series.values), 0, labels.names.index(name), axis=1))
+    rows = np.concatenate(parts)
+    lost = [mark for mark in labels.settings.no_reading if not isinstance(mark, str)]
+    rows = rows[np.isfinite(rows[:, 2]) & ~np.isin(rows[:, 2], lost) & (abs(rows[:, 1]) < 4e9)]
+    channel, seconds, value = rows[np.argsort(rows[:, 1], kind="stable")].T.copy()
+    samples = Samples(channel.astype(np.int64), (seconds * 1000).round().astype(np.int64) * _MS, value)
+    return samples, sum(len(series.values) for series in reply.data.result)
+
+
+class Server:
+    """`url` may hold a user's name and password. Messages use `name`, which has neither, nor parameters."""
+
+    def __init__(self, url: str, password: str | None = None, token: str | None = None) -> None:
+        try:
+            parts = urlsplit(url)
+            if not parts.hostname or parts.port == 0 or "@" in parts.path + parts.query + parts.fragment:
+                raise ValueError
+        except ValueError:
+            raise InputError("the server's address is not like http://USER@HOST:9090/PATH") from None
+        path = re.sub(r"(?:/api/v1(?:/query(?:_range)?)?|/graph|/query)?/*$", "", parts.path, count=1)
+        self.name, self._parameters = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{path}", parts.query
+        pair = f"{unquote(parts.username or '')}:{unquote(parts.password or '') or password or ''}"
+        self._authorization = f"Bearer {token.strip()}" if token else ""
+        if parts.username:
+            self._authorization = f"Basic {base64.b64encode(pair.encode()).decode()}"
+
+    def read(
+        self,
+        selector: str,
+        since_ns: int,
+        until_ns: int,
+        labels: Labels,
+        notices: Notices,
+        progress: Progress,
+    ) -> Iterator[Samples]:
+        """The raw samples, a window at a time. A range query would repeat each one until the next scrape."""
+        first, last = since_ns // _MS - 1, until_ns // _MS
+        start, window, longest, total = first, 600_000, 7 * 86_400_000, 0
+        while start < last:
+            end = min(start + window, last)
+            try:
+                # Versions differ on whether a window holds its start, so it begins earlier and is cut.
+                reply = self._get(f"{selector}[{end - start + 1}ms]", end)
+                samples, count = read_reply(reply, labels, notices)
+            except InputError as error:
+                if end - start < 1000 or not _TOO_MUCH.search(str(error)) or "one channel" in str(error):
+                    raise
+                window = longest = (end - start) // 2
+                continue
+            yield samples.where((samples.time_ns > start * _MS) & (samples.time_ns <= end * _MS))
+            progress((end - first) / (last - first))
+            start, total = end, total + count
+            window = max(1000, min(longest, 4 * window, window * _PAGE // (count + 1)))
+        if not total:
+            raise InputError(f"has no samples of {quoted(selector, 200)} in that range of time")
+
+    def _get(self, query: str, time_ms: int) -> bytes:
+        parameters = urlencode({"query": query, "time": f"{time_ms / 1000:.3f}"})
+        request = Request(f"{self.name}/api/v1/query?{parameters}&{self._parameters}")
+        if self._authorization:
+            request.add_unredirected_header("Authorization", self._authorization)
+        try:
+            try:
+                response = urlopen(request, timeout=_TIMEOUT)
+            except HTTPError as error:
+                response = error
+            with response:
+                body: bytes = response.read(MAX_FILE + 1)
+        except (OSError, HTTPException, ValueError) as error:
+            # Any other error's own words may quote the request, with its credentials.
+            cause = getattr(error, "reason", error) if isinstance(error, OSError) else type(error).__name__
+            raise InputError(f"cannot be reached: {cause}") from None
+        if response.status in (401, 403):
+            raise InputError(f"wants other credentials (HTTP {response.status}); see --help")
+        if response.status != 200 and not body.startswith(b"{"):
+            raise InputError(f"answers HTTP {response.status} {quoted(response.reason)}; see to the address")
+        if len(body) > MAX_FILE:
+            raise InputError(f"the reply exceeds {MAX_FILE >> 20} MiB; select fewer series")
+        return body
