@@ -146,11 +146,6 @@ def load_mqtt(path: Path) -> MqttSettings:
         return _section("mqtt", _parse(text).get("mqtt", {}), MqttSettings, path.absolute().parent)
 
 
-def link_ends(network: Network, tail: str, head: str) -> tuple[str, str]:
-    """A link's ends in the configured order, or an `InputError`."""
-    return network.links[network.position((tail, head))][:2]
-
-
 def _parse(text: str) -> dict[str, Any]:
     try:
         tables = tomllib.loads(text)
@@ -371,15 +366,15 @@ def _switched(links: Sequence[object], network: Network) -> tuple[LinkReference,
         for link in links:
             if not isinstance(link, list) and str(link) in network.index and network.named(str(link)) is None:
                 raise InputError(f"{link!r} is not a link; write a list of them, as in [[tail, head]]")
-        return tuple(network.reference(network.position(link)) for link in links)
+        return tuple(network.reference(at) for link in links for at in network.select(link))
 
 
 def _check_labels(labels: LabelSettings, network: Network, channels: Channels) -> None:
     with naming("labels.nodes: "):
         network.positions(labels.nodes)
     with naming("labels.links: "):
-        for tail, head, _ in labels.links:
-            link_ends(network, str(tail), str(head))
+        for *link, _ in labels.links:
+            network.select(link if len(link) == 2 else link[0])
     # `place` needs no sensors, and then there are no channels to compare with.
     for name in labels.units if channels.names else ():
         if name not in channels.index:
@@ -389,8 +384,9 @@ def _check_labels(labels: LabelSettings, network: Network, channels: Channels) -
 
 
 def _check_switches(switches: Sequence[SwitchSettings], network: Network) -> None:
-    first: dict[tuple[str, str], int] = {}
+    first: dict[int, int] = {}
     for number, switch in enumerate(switches):
         with naming(f"switches[{number}].link: "):
-            if (other := first.setdefault(link_ends(network, *switch.ends), number)) != number:
-                raise InputError(f"switches[{other}] has the same link; give a link one switch")
+            for link in network.select(switch.link):
+                if (other := first.setdefault(link, number)) != number:
+                    raise InputError(f"switches[{other}] has the same link; give a link one switch")

@@ -110,7 +110,7 @@ class Engine:
         self._whole = own.names == self.channels.names
         self._angles = dict(angles or {})
         with naming("switched: "):
-            positions = [network.position(link) for link in switched]
+            positions = [at for link in switched for at in network.select(link)]
         self._assemble(network, dynamics, own, settings, positions)
 
     def _assemble(

@@ -30,7 +30,7 @@ def survey_of(config: Config) -> Survey:
     elif order is None:
         order = covering_order(config.network, sensors, config.dynamics.relative_degree)
         _log.info("max_order is not set; using %d, the least at which the sensors cover what they can", order)
-    return survey(config.network, config.dynamics, sensors, order)
+    return survey(config.network, config.dynamics, sensors, order, config.channels)
 
 
 def basis(network: Network) -> str:
@@ -85,6 +85,12 @@ def unlearned_line(network: Network, found: Survey, most: int | None) -> str:
     return link_line(network, "Balance cannot be learned", found.unlearned, most)
 
 
+def inseparable_lines(network: Network, found: Survey, most: int | None) -> list[str]:
+    """Nothing for a network without such links."""
+    title = "Parallel, and reported together unless they get flow meters"
+    return group_lines(network, title, found.inseparable, most) if found.inseparable else []
+
+
 def cancelling_lines(network: Network, found: Survey, most: int | None) -> Iterator[str]:
     yield f"Jumps that cancel: {counted(len(found.cancelled), 'link') if found.cancelled else 'none'}"
     lines = [
@@ -96,7 +102,7 @@ def cancelling_lines(network: Network, found: Survey, most: int | None) -> Itera
 
 
 def links_json(network: Network, links: Iterable[int]) -> list[dict[str, str]]:
-    return [{"tail": network.links[link].tail, "head": network.links[link].head} for link in links]
+    return [dict(zip(("tail", "head", "name"), network.key(link), strict=False)) for link in links]
 
 
 def groups_json(network: Network, groups: Iterable[Iterable[int]]) -> list[list[dict[str, str]]]:

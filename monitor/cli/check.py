@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import gc
 import json
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import chain
@@ -15,15 +16,17 @@ from monitor.cli import blind_spots as spots
 from monitor.cli import conditions as given
 from monitor.cli.forecast import Forecast
 from monitor.cli.options import DEFAULT_CONFIG, ConfigOption, JsonOption
+from monitor.network.graph import LINK_KINDS
 from monitor.text import printable
 
 if TYPE_CHECKING:
     from monitor.config import Config
-    from monitor.network.graph import Network
+    from monitor.network.graph import Link, Network
     from monitor.network.survey import Survey
 
 _SHOWN_LINKS = 40
 _WIDTH = 100
+_UNSAID = (("name", None), ("kind", "pipe"))
 
 
 def command(
@@ -70,8 +73,11 @@ def _uncollected() -> Iterator[None]:
 
 def _report(config: Config, found: Survey, most: int | None) -> Iterator[str]:
     network = config.network
-    links = spots.counted(len(network.links), "one-way link" if network.directed else "two-way link")
+    kinds, way = Counter(link.kind for link in network.links), "one-way" if network.directed else "two-way"
+    nouns = {"pipe": f"{way} link", "check": "check valve", "valve": "control valve", "pump": "pump"}
+    links = ", ".join(spots.counted(kinds[kind], nouns[kind]) for kind in LINK_KINDS if kinds[kind])
     yield f"{config.path} is valid: {len(network.nodes):,} nodes, {links}, {network.coupling} coupling."
+    yield from _as_built(config, most)
     if config.dynamics.relative_degree:
         yield from _by_orders(config, found, most)
     else:
@@ -80,6 +86,25 @@ def _report(config: Config, found: Survey, most: int | None) -> Iterator[str]:
         yield ""
         yield spots.undetectable_line(network, found, most)
         yield from spots.group_lines(network, "Ambiguous", found.ambiguous, most)
+    yield from spots.inseparable_lines(network, found, most)
+
+
+def _as_built(config: Config, most: int | None) -> Iterator[str]:
+    """What the description says beyond links and sensors, for the user to compare with the plant."""
+    network, channels = config.network, config.channels
+    lists = {
+        "Flow meters": [f"{name} on {link}" for link, name in channels.flows.items()],
+        "Commands": [f"{name} to {link}" for link, name in channels.commands.items()],
+        "Sealed, so that a loss is a leak": [network.nodes[node] for node in sorted(network.sealed)],
+        "Boundaries": [network.nodes[node] for node in sorted(network.boundaries)],
+    }
+    if config.dynamics.relative_degree:
+        lists["Without a command, so taken as always on or open"] = [
+            network.label(at)
+            for at, link in enumerate(network.links)
+            if link.kind in ("pump", "valve") and link.name not in channels.commands
+        ]
+    yield from (f"{title}: {', '.join(spots.some(items, most))}" for title, items in lists.items() if items)
 
 
 def _by_orders(config: Config, found: Survey, most: int | None) -> Iterator[str]:
@@ -104,7 +129,7 @@ def _table(network: Network, found: Survey) -> Iterator[str]:
     """D in blocks that fit a terminal."""
     yield "D: the order of the jump at each sensor (row) when each link (column) fails; 0 is unseen."
     names = [printable(name) for name in found.sensors]
-    labels = [printable(network.label(link)) for link in range(len(network.links))]
+    labels = [printable(link.name or network.label(at)) for at, link in enumerate(network.links)]
     margin, width = max(map(len, names)), max(map(len, labels)) + 2
     step = max((_WIDTH - margin) // width, 1)
     for start in range(0, len(labels), step):
@@ -127,14 +152,20 @@ def _summary(found: Survey) -> Iterator[str]:
     yield f"  seen by one sensor only: {spots.counted(len(found.seen_once), 'link')}"
 
 
+def _link_json(link: Link) -> dict[str, object]:
+    """As the configuration would give it: without the name or the kind that it does not need."""
+    return {key: value for key, value in link._asdict().items() if (key, value) not in _UNSAID}
+
+
 def _print_json(config: Config, found: Survey, more: dict[str, object]) -> None:
     network = config.network
     fields: dict[str, object] = {
         "max_order": found.max_order,
         "sensors": found.sensors,
-        "links": [dict(zip(("tail", "head", "weight"), link, strict=False)) for link in network.links],
+        "links": [_link_json(link) for link in network.links],
         "undetectable": spots.links_json(network, found.undetectable),
         "ambiguous": spots.groups_json(network, found.ambiguous),
+        "inseparable": spots.groups_json(network, found.inseparable),
         "unlearned": spots.links_json(network, found.unlearned),
         "cancelling": spots.cancelling_json(network, found),
     }

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.cli.operating import Operator, ReplicaOption, ShardOption, say, signed
+from monitor.cli.operating import LINK_FORMS, Operator, ReplicaOption, ShardOption, say, signed
 from monitor.cli.options import DEFAULT_CONFIG, ConfigOption, JsonOption
-from monitor.errors import InputError
+from monitor.errors import InputError, naming
 
 if TYPE_CHECKING:
     from monitor.service.records import Plan
@@ -23,7 +23,7 @@ _LONGEST_DAYS = 366
 
 
 def command(
-    link: Annotated[tuple[str, str] | None, typer.Option(metavar="TAIL HEAD", help="The link.")] = None,
+    link: Annotated[tuple[str, str] | None, typer.Option(metavar=LINK_FORMS, help="The link.")] = None,
     node: Annotated[str | None, typer.Option(metavar="NAME", help="A node, with all its links.")] = None,
     duration: Annotated[
         str | None, typer.Option("--for", metavar="DURATION", help="From now, like 90s, 30m, 2h or 1d12h.")
@@ -43,9 +43,7 @@ def command(
     if (duration is not None) + cancel + listing != 1:
         raise InputError("say what to do: give one of --for DURATION, --cancel and --list")
     if (link is not None) + (node is not None) != (not listing):
-        raise InputError(
-            "--list takes no link or node" if listing else "give one of --link TAIL HEAD and --node NAME"
-        )
+        raise InputError("--list takes no link or node" if listing else "give one of --link and --node")
     seconds = 0.0 if duration is None else _seconds(duration)
     operator = Operator(config, shard, replica)
     current = [plan for plan in operator.state.plans() if plan.until is None or plan.until > time.time()]
@@ -57,15 +55,20 @@ def command(
         return
 
     note = signed(reason)
-    plan = Plan(_subject(operator, link, node), note.at + seconds, note)
+    plans = [Plan(subject, note.at + seconds, note) for subject in _subjects(operator, link, node)]
     if not cancel:
-        operator.state.submit(Expect(plan, note=note))
-        _show(plan, operator, as_json=as_json)
-    elif any(other.key == plan.key for other in current):
+        for plan in plans:
+            operator.state.submit(Expect(plan, note=note))
+            _show(plan, operator, as_json=as_json)
+        return
+    # A plan from before a link had its name has only its ends.
+    subjects = {plan.subject for plan in plans} | ({plans[0].subject[:2]} if link and link[1] else set())
+    ended = [plan for plan in current if plan.subject in subjects and not plan.by_switch]
+    if not ended:
+        raise InputError(f"{operator.wording.subject(plans[0])} has no work of its own planned; see --list")
+    for plan in ended:
         operator.state.submit(Cancel(plan.key, note=note))
         print(f"{operator.wording.subject(plan)} is no longer expected to change.", file=sys.stderr)
-    else:
-        raise InputError(f"{operator.wording.subject(plan)} has no work of its own planned; see --list")
 
 
 def _seconds(text: str) -> float:
@@ -79,18 +82,18 @@ def _seconds(text: str) -> float:
     return seconds
 
 
-def _subject(operator: Operator, link: tuple[str, str] | None, node: str | None) -> tuple[str, ...]:
+def _subjects(operator: Operator, link: tuple[str, str] | None, node: str | None) -> list[tuple[str, ...]]:
     if link is not None:
-        return operator.ways(link)[0]
-    try:
-        return tuple(operator.network.nodes[n] for n in operator.network.positions([node or ""]))
-    except InputError as error:
-        raise InputError(f"--node: {error}") from None
+        return [operator.network.key(position) for position in operator.links(link)]
+    with naming("--node: "):
+        return [(operator.network.nodes[n],) for n in operator.network.positions([node or ""])]
 
 
 def _show(plan: Plan, operator: Operator, *, as_json: bool) -> None:
     if as_json:
-        subject = dict(zip(("tail", "head") if plan.subject[1:] else ("node",), plan.subject, strict=True))
+        subject = dict(
+            zip(("tail", "head", "name") if plan.subject[1:] else ("node",), plan.subject, strict=False)
+        )
         terms = {"since": plan.note.at, "until": plan.until, "by": plan.note.by, "reason": plan.note.text}
         print(json.dumps(subject | terms))
     else:

@@ -50,6 +50,21 @@ def _overview(
     """Name the failed link in a network of dynamic units, from a few of its sensors."""
 
 
+def _with_two_words_a_link(words: list[str]) -> list[str]:
+    """An option takes a fixed count of values, so `--link NAME` gets an empty second one."""
+    words = [
+        part for word in words for part in (word.split("=", 1) if word.startswith("--link=") else [word])
+    ]
+    if "--link" in words[:-1]:
+        at = words.index("--link") + 2
+        # `declare` may have its down or up after the link.
+        others = {*words[1 : at - 2], *words[at + 1 :]}
+        is_state = words[0] == "declare" and others.isdisjoint(("down", "up"))
+        if at == len(words) or words[at][:2] in ("--", "-c") or (is_state and words[at] in ("down", "up")):
+            words.insert(at, "")
+    return words
+
+
 def main() -> None:
     # The matrices here are small: more threads would only contend.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
@@ -67,7 +82,7 @@ def main() -> None:
         summary = " ".join((command.__doc__ or "").partition("\n\n")[0].split())
         app.command(name, short_help=summary)(command)
     try:
-        app(prog_name="linkmon")
+        app(_with_two_words_a_link(sys.argv[1:]), prog_name="linkmon")
     except (LinkmonError, OSError) as error:
         print(f"linkmon: {error}", file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)

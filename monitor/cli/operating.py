@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from monitor.errors import InputError
+from monitor.errors import InputError, naming
 
 if TYPE_CHECKING:
-    from monitor.service.records import Ends, Note
+    from monitor.service.records import Note
     from monitor.service.storage.state_directory import Entry
 
 ShardOption = Annotated[str | None, typer.Option("--shard", metavar="K/N", help="Only this shard.")]
 ReplicaOption = Annotated[str | None, typer.Option("--replica", metavar="NAME", help="Only this replica.")]
 NoteOption = Annotated[str, typer.Option("--note", metavar="TEXT", help="A note for other operators.")]
 
+LINK_FORMS = "NAME|TAIL HEAD"
 _LONGEST_NOTE = 500
 
 
@@ -36,15 +37,12 @@ class Operator:
         self.state = StateDirectory(config.state.directory, shard, replica)
         self.wording = Wording(config.labels, network=config.network)
 
-    def ways(self, link: Ends) -> tuple[Ends, ...]:
-        """A link of the network as configured, and then from its other end if it is two-way."""
-        from monitor.config import link_ends
-
-        try:
-            ends = link_ends(self.network, *link)
-        except InputError as error:
-            raise InputError(f"--link: {error}") from None
-        return (ends,) if self.network.directed else (ends, ends[::-1])
+    def links(self, given: tuple[str, str]) -> tuple[int, ...]:
+        """The positions of the links that --link means."""
+        with naming("--link: "):
+            if not given[1] and given[0] in self.network.index and self.network.named(given[0]) is None:
+                raise InputError(f"{given[0]!r} is a node; give a link's name, or its tail and its head")
+            return self.network.select(given if given[1] else given[0])
 
     def show(self, entry: Entry, state: str) -> None:
         instance, record = entry

@@ -7,7 +7,7 @@ import logging
 import os
 import sys
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
@@ -107,6 +107,7 @@ def command(
     have = dict.fromkeys(
         [*(config.channels.sensors if keep else ()), *_nodes(network, "--existing", existing)]
     )
+    have |= dict.fromkeys(network.nodes[node] for node in network.boundaries)
     with _solver_output_to_stderr():
         plan = place(
             network,
@@ -121,6 +122,7 @@ def command(
             redundant=redundant,
             avoid_cancelling=avoid_cancelling,
             time_limit=time_limit,
+            channels=config.channels,
         )
     _warn(plan, method is Method.optimal, redundant, avoid_cancelling)
     warn_if_faint(config, plan.survey, conditions, None if show_all else spots.LISTED)
@@ -213,6 +215,7 @@ def _remarks(
         yield spots.unlearned_line(network, plan.survey, most)
     else:
         yield from spots.group_lines(network, title if order else "Ambiguous", plan.ambiguous, most)
+    yield from spots.inseparable_lines(network, plan.survey, most)
     if plan.survey.hidden:
         yield f"Every jump cancels: {spots.link_list(network, plan.survey.hidden, most)}"
 
@@ -220,19 +223,42 @@ def _remarks(
 def _block(config: Config, plan: Placement) -> Iterator[str]:
     yield "[sensors]"
     yield _toml_list("nodes", plan.sensors)
-    if config.channels.inputs:
-        yield _toml_list("inputs", config.channels.inputs)
+    channels = config.channels
+    if any(names != (f"{node}.input",) for node, names in channels.input_names.items()):
+        lists = {node: f"[{', '.join(map(_quoted, names))}]" for node, names in channels.input_names.items()}
+        yield _toml_table("inputs", lists)
+    elif channels.inputs:
+        yield _toml_list("inputs", channels.inputs)
+    for key, by_link in (("flows", channels.flows), ("commands", channels.commands)):
+        if by_link:
+            yield _toml_table(key, {link: _quoted(name) for link, name in by_link.items()})
+    if config.pressures:
+        yield "pressures = true"
+    units = {node: '"degrees"' if turn == 360 else '"radians"' for node, turn in config.angles.items()}
+    if units and len(units) == len(channels.sensors) and len(set(units.values())) == 1:
+        yield f"angles = {units[channels.sensors[0]]}"
+    elif kept := {node: unit for node, unit in units.items() if node in plan.sensors}:
+        yield _toml_table("angles", kept)
     if plan.survey.max_order and config.detector.max_order != plan.survey.max_order:
         yield f"\n[detector]\nmax_order = {plan.survey.max_order}"
 
 
-def _toml_list(key: str, names: Sequence[str]) -> str:
+def _quoted(name: str) -> str:
     def escaped(character: str) -> str:
         plain = character.isprintable() and character not in '"\\'
         plain = plain and bool(character.encode(sys.stdout.encoding or "utf-8", "ignore"))
         return character if plain else f"\\U{ord(character):08X}"
 
-    texts = ['"' + "".join(map(escaped, name)) + '"' for name in names]
+    return '"' + "".join(map(escaped, name)) + '"'
+
+
+def _toml_table(key: str, values: Mapping[str, str]) -> str:
+    pairs = ", ".join(f"{_quoted(name)} = {value}" for name, value in values.items())
+    return f"{key} = {{ {pairs} }}"
+
+
+def _toml_list(key: str, names: Sequence[str]) -> str:
+    texts = [_quoted(name) for name in names]
     if len(line := f"{key} = [{', '.join(texts)}]") <= 100:
         return line
     step = max(96 // (max(map(len, texts)) + 2), 1)
@@ -245,6 +271,7 @@ def _fields(network: Network, plan: Placement) -> dict[str, object]:
         "sensors": plan.sensors,
         "undetectable": spots.links_json(network, plan.undetectable),
         "ambiguous": spots.groups_json(network, plan.ambiguous),
+        "inseparable": spots.groups_json(network, plan.survey.inseparable),
         "unlearned": spots.links_json(network, plan.survey.unlearned),
         "cancelling": spots.cancelling_json(network, plan.survey),
         "max_order": plan.survey.max_order,

@@ -28,7 +28,8 @@ def jump_gains(
     weights = np.array([link.weight for link in network.links])
     arcs = np.array([network.arcs(link) for link in range(count)])
     tails, heads, links = arcs.reshape(-1, 3).T
-    upstream = sparse.csr_array((weights[links], (heads, tails)), shape=(size, size))
+    passed = np.where(np.isin(links, list(network.barriers)), 0.0, weights[links])
+    upstream = sparse.csr_array((passed, (heads, tails)), shape=(size, size))
     start = (np.arange(len(sensors)), np.array(network.positions(sensors), dtype=int))
     signed = unsigned = sparse.csr_array((np.ones(len(sensors)), start), shape=(len(sensors), size))
     link_of = np.repeat(np.arange(count), np.diff(table.indptr))

@@ -6,6 +6,7 @@ import sys
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from difflib import get_close_matches
+from functools import cached_property
 from typing import Literal, NamedTuple, get_args
 
 from monitor.errors import InputError
@@ -16,6 +17,8 @@ LINK_KINDS: tuple[LinkKind, ...] = get_args(LinkKind)
 ONE_WAY_KINDS: tuple[LinkKind, ...] = ("check", "pump")
 LinkReference = str | tuple[str, str]
 """A link as users give it: by its name, or by its tail and head."""
+LinkKey = tuple[str, str] | tuple[str, str, str]
+"""A link as it is stored: its tail, its head, and its name if it has one."""
 
 MAX_LINKS = 2_000_000
 _LARGEST = sys.float_info.max
@@ -131,6 +134,14 @@ class Network:
     def diffusive(self) -> bool:
         return self.coupling == "diffusive"
 
+    @cached_property
+    def barriers(self) -> frozenset[int]:
+        """The links that pass no jump on: a pump ignores the levels, and nothing moves a boundary."""
+        fixed = {self.nodes[node] for node in self.boundaries}
+        return frozenset(
+            at for at, link in enumerate(self.links) if link.kind == "pump" or not fixed.isdisjoint(link[:2])
+        )
+
     def arcs(self, link: int) -> tuple[Arc, ...]:
         """An arc to each node whose balance the link enters.
 
@@ -158,14 +169,17 @@ class Network:
         """The position of the link with this name."""
         return self._named.get(name)
 
-    def position(self, reference: object) -> int:
-        """The link that a user means by a name, or by a tail and a head, or an `InputError`."""
+    def select(self, reference: object) -> tuple[int, ...]:
+        """The links that a user means by a name, or by a tail and a head, or an `InputError`.
+
+        Two ends mean the link between them that has no name or, if all have one, all of them.
+        """
         if not isinstance(reference, list | tuple):
             name = _text(reference, "link")
             if name not in self._named:
                 unknown = "`linkmon check` lists the links" if self._named else "no link has a name"
                 raise InputError(f"no link is named {name!r}; {_suggestion(name, self._named, unknown)}")
-            return self._named[name]
+            return (self._named[name],)
         if len(reference) != 2:
             raise InputError(f"{reference!r} is not a link; give its name, or [tail, head]")
         tail, head = map(node_name, reference)
@@ -174,10 +188,22 @@ class Network:
             self.positions({tail: None, head: None})
             fix = "it runs the other way" if self.between(head, tail) else "`linkmon check` lists the links"
             raise InputError(f"there is no link from {tail!r} to {head!r}; {fix}")
-        if len(parallel) > 1 and self.links[parallel[0]].name is not None:
-            names = ", ".join(repr(self.links[link].name) for link in parallel)
-            raise InputError(f"{len(parallel)} links join {tail!r} and {head!r}; name one of them: {names}")
-        return parallel[0]
+        return parallel if self.links[parallel[0]].name else parallel[:1]
+
+    def position(self, reference: object) -> int:
+        """As `select`, where just one link must be meant."""
+        link, *others = self.select(reference)
+        if others:
+            (tail, head), names = self.links[link][:2], [repr(self.links[n].name) for n in (link, *others)]
+            raise InputError(
+                f"{len(names)} links join {tail!r} and {head!r}; name one of them: {', '.join(names)}"
+            )
+        return link
+
+    def key(self, link: int) -> LinkKey:
+        """The arguments with which `find` finds a link."""
+        tail, head, _, name, _ = self.links[link]
+        return (tail, head) if name is None else (tail, head, name)
 
     def reference(self, link: int) -> LinkReference:
         """The inverse of `position`."""

@@ -36,6 +36,9 @@ def path_weights(
     network: Network, head: int, limit: int, without: frozenset[int] = frozenset()
 ) -> dict[int, tuple[int, float]]:
     """For each node p within `limit` hops of `head`: the hops d, and [G^d]_p,head."""
+    if head in network.boundaries:
+        return {}
+    without = without | network.barriers if network.barriers else without
     distance = hops(network, [head], limit, without=without)
     paths = {head: 1.0}
     for node in list(distance)[1:]:
@@ -68,7 +71,7 @@ def step_responses(
     coupling = B @ Gamma @ C
 
     def weight(link: int) -> float:
-        return network.links[link].weight * shares.get(link, 1.0)
+        return network.links[link].weight * shares.get(link, 1.0) * (network.links[link].kind != "pump")
 
     states = {head: B}
     responses: list[dict[int, Floats]] = [{}, {head: C @ B}]
@@ -79,7 +82,7 @@ def step_responses(
             drawn = sum(weight(arc.link) for arc in network.arcs_in[node]) if network.diffusive else 0.0
             following[node] = following.get(node, 0.0) + A @ state - drawn * passed
             for arc in network.arcs_out[node]:
-                if arc.head in within:
+                if arc.head in within and arc.head not in network.boundaries:
                     following[arc.head] = following.get(arc.head, 0.0) + weight(arc.link) * passed
         states = following
         responses.append({node: C @ state for node, state in states.items()})

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Sequence, Set
 
 from monitor.network.graph import Network
 
@@ -10,10 +10,20 @@ NodeSets = Sequence[Sequence[frozenset[int]]]
 """For each link, its sets of nodes, by position."""
 
 
-def balance_sets(network: Network) -> NodeSets:
-    """A link's head and all tails into that head, which make up the head's balance."""
-    around = [frozenset([head, *(arc.tail for arc in arcs)]) for head, arcs in enumerate(network.arcs_in)]
-    return [[around[arc.head] for arc in network.arcs(link)] for link in range(len(network.links))]
+def balance_sets(network: Network, metered: Set[int] = frozenset()) -> NodeSets:
+    """The nodes that make up the balance of a link's head: itself, and the tails whose values drive a flow.
+
+    A boundary has no balance. The flow of a pump, or of a `metered` link, is known without its tail.
+    """
+    known = {link for link, one in enumerate(network.links) if one.kind == "pump"}.union(metered)
+    around = [
+        frozenset([head, *(arc.tail for arc in arcs if arc.link not in known)])
+        for head, arcs in enumerate(network.arcs_in)
+    ]
+    return [
+        [around[arc.head] for arc in network.arcs(link) if arc.head not in network.boundaries]
+        for link in range(len(network.links))
+    ]
 
 
 def end_sets(network: Network) -> NodeSets:

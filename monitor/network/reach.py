@@ -44,7 +44,8 @@ def hops(
 def covering_order(network: Network, sensors: Sequence[str], relative_degree: int) -> int:
     """The least z at which the sensors see every link that a workable order lets them see."""
     limit = max(WORKABLE_ORDER // relative_degree, 1) - 1
-    distance = hops(network, network.positions(sensors), limit, upstream=True)
+    moved = [node for node in network.positions(sensors) if node not in network.boundaries]
+    distance = hops(network, moved, limit, upstream=True, without=network.barriers)
     nearest: dict[int, int] = {}
     for node, count in distance.items():
         for arc in network.arcs_in[node]:

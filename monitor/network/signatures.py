@@ -3,6 +3,7 @@
 The balance is L y = load, where L is the weighted Laplacian, with each link acting both ways. A load
 step at a node moves y along L⁺ e_node, and an opened link moves it along L⁺ (e_tail − e_head). That
 direction, as the sensors see it and less their mean, is the cause's signature. Its size is free.
+A boundary keeps its value, and takes up the loads of its island.
 """
 
 from __future__ import annotations
@@ -49,12 +50,16 @@ class Laplacian:
         self.weights = shares * weights / np.abs(weights).max()
         laplacian = incidence.T @ sparse.diags_array(self.weights) @ incidence
         _, island = connected_components(abs(incidence.T) @ abs(incidence), directed=False)
-        self._islands = sparse.csr_array((np.ones(self.nodes), (island, np.arange(self.nodes))))
         # Tying one node of each island to the ground makes L regular, and only shifts the solution.
+        fixed = np.isin(np.arange(self.nodes), list(network.boundaries))
+        floating = ~np.isin(island, island[fixed])
+        self._islands = sparse.csr_array((floating.astype(float), (island, np.arange(self.nodes))))
+        self._free = free = sparse.diags_array((~fixed).astype(float))
         grounded = np.zeros(self.nodes)
         grounded[np.unique(island, return_index=True)[1]] = 1
         try:
-            self._factors = splu(sparse.csc_array(laplacian + sparse.diags_array(grounded)))
+            ties = sparse.diags_array(np.where(floating, grounded, fixed))
+            self._factors = splu(sparse.csc_array(free @ laplacian @ free + ties))
         except RuntimeError:
             raise InputError(
                 "network.links: the weights cancel, so the balance has no single solution; check their signs"
@@ -62,10 +67,10 @@ class Laplacian:
 
     def solve(self, loads: Floats) -> Floats:
         """L⁺ loads, shaped (node, case)."""
-        return self._centred(self._factors.solve(self._centred(loads)))
+        return self._centred(self._factors.solve(self._free @ self._centred(loads)))
 
     def _centred(self, values: Floats) -> Floats:
-        means = self._islands @ values / self._islands.sum(axis=1)[:, None]
+        means = self._islands @ values / np.maximum(self._islands.sum(axis=1), 1)[:, None]
         centred: Floats = values - self._islands.T @ means
         return centred
 
@@ -80,7 +85,9 @@ class Signatures(Laplacian):
         super().__init__(network)
         incidence = self.incidence
         blocks = (incidence[start : start + _BLOCK].toarray().T for start in range(0, self.links, _BLOCK))
-        across = np.concatenate([(block * self._factors.solve(block)).sum(axis=0) for block in blocks])
+        across = np.concatenate(
+            [(block * self._factors.solve(self._free @ block)).sum(axis=0) for block in blocks]
+        )
         scales = 1 / np.maximum(np.abs(across), np.finfo(float).eps)
         self._causes = sparse.vstack(
             [sparse.diags_array(scales) @ incidence, sparse.eye_array(self.nodes)], format="csr"

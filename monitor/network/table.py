@@ -18,12 +18,13 @@ def order_table(
     An entry is r (d + 1), where d counts the hops from the link's head to the sensor, or 0 where
     that exceeds `max_order` or no path exists. (The paper defines d the other way round, but its
     worked example runs from head to sensor.) A two-way link takes the lesser order of its ends.
+    No path leads through a pump or a boundary, and a boundary's own sensor sees nothing.
     """
     size = len(network.nodes)
     tails, heads, links = np.array([arc for arcs in network.arcs_in for arc in arcs]).T
-    ones = np.ones(len(links), dtype=bool)
-    upstream = sparse.csr_array((ones, (heads, tails)), shape=(size, size))
-    entering = sparse.csr_array((ones, (heads, links)), shape=(size, len(network.links)))
+    passes, moves = ~np.isin(links, list(network.barriers)), ~np.isin(heads, list(network.boundaries))
+    upstream = sparse.csr_array((passes, (heads, tails)), shape=(size, size))
+    entering = sparse.csr_array((moves, (heads, links)), shape=(size, len(network.links)))
     rows = np.arange(len(sensors))
     columns = np.array(network.positions(sensors), dtype=int)
     reached = sparse.csr_array((np.ones(len(rows), dtype=bool), (rows, columns)), shape=(len(rows), size))

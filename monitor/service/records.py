@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 import msgspec
 
 from monitor.diagnosis.events import ALARM_KINDS, Candidate, Event, Kind
+from monitor.network.graph import LinkKey
 from monitor.samples import NS, Samples
 
 Ends = tuple[str, str]
@@ -72,7 +73,7 @@ class Plan(msgspec.Struct, frozen=True):
     """Planned work on a link or a node."""
 
     subject: tuple[str, ...]
-    """A link's tail and head, in the configured order, or one node."""
+    """A link's `LinkKey`, or one node."""
     until: float | None
     """Unix time. None while a switch is commanded down."""
     note: Note
@@ -84,10 +85,11 @@ class Plan(msgspec.Struct, frozen=True):
         return msgspec.json.encode([self.by_switch, *self.subject]).decode()
 
 
-def stated_event(event_id: int, kind: Kind, link: Ends) -> Event:
+def stated_event(event_id: int, kind: Kind, link: LinkKey) -> Event:
     """An event that no sensor showed, dated now."""
     now = round(time.time() * NS)
-    return Event(event_id, kind, now, now, (Candidate(*link, 1.0),), {}, ())
+    candidate = Candidate(link[0], link[1], 1.0, name=link[2] if len(link) == 3 else None)
+    return Event(event_id, kind, now, now, (candidate,), {}, ())
 
 
 def is_stated(event: Event) -> bool:

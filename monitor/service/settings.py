@@ -52,14 +52,18 @@ class LabelSettings(Section, frozen=True):
     """The user's own names. They are for people to read, and change no metric's `tail`, `head` or `node`."""
 
     nodes: dict[str, str] = {}  # noqa: RUF012 (msgspec copies an empty default)
-    links: tuple[tuple[str | int, str | int, str], ...] = ()
+    links: tuple[tuple[str | int, ...], ...] = ()
+    """Each is a link's name, or its tail and head, and then its label."""
     units: dict[str, str] = {}  # noqa: RUF012
     """By channel."""
 
     def __post_init__(self) -> None:
+        for row in self.links:
+            if len(row) not in (2, 3) or not isinstance(row[-1], str):
+                raise InputError(f'links: {list(row)!r} is not [tail, head, "label"] or [name, "label"]')
         texts = {
             "nodes": self.nodes.values(),
-            "links": [row[2] for row in self.links],
+            "links": [str(row[-1]) for row in self.links],
             "units": self.units.values(),
         }
         for key, labels in texts.items():
@@ -73,7 +77,8 @@ class LabelSettings(Section, frozen=True):
 class SwitchSettings(Section, frozen=True):
     """A valve or breaker whose commanded position is published."""
 
-    link: tuple[str | int, str | int]
+    link: str | int | tuple[str | int, str | int]
+    """Its name, or its tail and head."""
     topic: str
     value: str = "$"
     up: tuple[bool | int | str, ...] = (True, 1, "on")
@@ -93,10 +98,6 @@ class SwitchSettings(Section, frozen=True):
             raise InputError("up: `up` and `down` must each list a value, and share none")
         if self.within is not None and not 0 < self.within <= 10**9:
             raise InputError(f"within: {self.within} is not a duration; use seconds above 0")
-
-    @property
-    def ends(self) -> tuple[str, str]:
-        return str(self.link[0]), str(self.link[1])
 
 
 def spelling(position: object) -> str:

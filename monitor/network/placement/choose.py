@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass
 from typing import Literal, NamedTuple, get_args
 
@@ -16,6 +16,7 @@ from monitor.errors import InputError
 from monitor.network.dynamics import Dynamics
 from monitor.network.gains import jump_gains, uncancelled
 from monitor.network.graph import Network
+from monitor.network.meters import metered_links, watched_by_meter
 from monitor.network.neighbourhoods import NodeSets, balance_sets, end_sets
 from monitor.network.placement.bound import least_cost
 from monitor.network.placement.cover import Cover
@@ -23,6 +24,7 @@ from monitor.network.placement.demands import Demands, distinct_columns
 from monitor.network.placement.greedy import close_pairs, greedy
 from monitor.network.survey import Survey, has_weights, size_test_nodes, survey
 from monitor.network.table import blind_spots, order_table
+from monitor.samples import Channels
 
 Goal = Literal["detect", "isolate", "exact", "learn"]
 Method = Literal["greedy", "optimal"]
@@ -87,6 +89,7 @@ def place(
     redundant: bool = False,
     avoid_cancelling: bool = False,
     time_limit: float = 60.0,
+    channels: Channels | None = None,
 ) -> Placement:
     """Choose sensors that meet a goal, as far as the nodes that may be sensed allow.
 
@@ -98,12 +101,13 @@ def place(
         goal: "detect" sees every link. "isolate" also tells apart all that orders can. "exact"
             also senses what the size test needs for each link that orders leave in a group.
             "learn" senses, for each link, all the nodes of a balance that holds it.
-        existing: Nodes that have a sensor. They stay, and cost nothing.
+        existing: Nodes that have a sensor. They stay, and cost nothing. A boundary always has one.
         costs: What a sensor costs at a node; 1 where not given.
         budget: The most new sensors. If that is too few for the goal, the best so many are chosen.
         redundant: Two sensors must see each link, so that any one may be lost.
         avoid_cancelling: A sensor at which a link's jump cancels does not count as seeing it.
         time_limit: Seconds for the method "optimal", which then returns the best set so far.
+        channels: For the flow meters and commands that the plant has.
     """
     _refuse_bad_options(dynamics, max_order, goal, method, budget, time_limit)
     by_orders = dynamics.relative_degree > 0 and goal != "learn"
@@ -113,19 +117,22 @@ def place(
             f" {'in the goal learn' if goal == 'learn' else 'with relative_degree = 0'}; leave it out"
         )
     sites = _sites(network, existing, forbidden, costs or {}, budget)
+    metered = metered_links(network, channels)
     seconds = time_limit if method == "optimal" else None
     if by_orders:
         names = _names(network, sites.allowed)
-        demands = _demands(network, dynamics, names, max_order, goal, redundant, avoid_cancelling)
+        demands = _demands(network, dynamics, names, max_order, goal, redundant, avoid_cancelling, metered)
         choice = _by_orders(demands, sites, seconds)
     elif goal == "learn" or not has_weights(network):
-        choice = _by_sets(balance_sets(network) if goal == "learn" else end_sets(network), sites, seconds)
+        choice = _by_sets(
+            balance_sets(network, metered) if goal == "learn" else end_sets(network), sites, seconds
+        )
     elif method == "optimal":
         raise InputError("the method optimal cannot match signatures (relative_degree = 0); use greedy")
     else:
         choice = _by_signatures(network, dynamics, sites, goal)
 
-    found = survey(network, dynamics, _names(network, choice.chosen), max_order)
+    found = survey(network, dynamics, _names(network, choice.chosen), max_order, channels)
     cost = float(sites.prices[choice.chosen].sum())
     return Placement(
         sensors=found.sensors,
@@ -149,6 +156,7 @@ def _sites(
 ) -> _Sites:
     nodes = np.arange(len(network.nodes))
     kept, banned = (np.isin(nodes, network.positions(names)) for names in (existing, forbidden))
+    kept[list(network.boundaries)] = True
     if both := _names(network, kept & banned):
         raise InputError(f"node {both[0]!r} both has a sensor and is forbidden; choose one")
     if banned.all():
@@ -229,6 +237,7 @@ def _demands(
     goal: Goal,
     redundant: bool,
     avoid_cancelling: bool,
+    metered: Set[int],
 ) -> Demands:
     stride = math.ceil(len(names) / _SAMPLED_ROWS)
     entries = stride * order_table(network, names[::stride], dynamics.relative_degree, max_order).nnz
@@ -239,6 +248,9 @@ def _demands(
         )
     table = order_table(network, names, dynamics.relative_degree, max_order)
     visible = uncancelled(table, jump_gains(network, dynamics, names, table)) if avoid_cancelling else table
+    if known := watched_by_meter(network, metered, set()):
+        wanted = ~np.isin(np.arange(len(network.links)), list(known))
+        table, visible = (_only_columns(one, wanted) for one in (table, visible))
     sees, seen_links = distinct_columns(sparse.csc_array(visible > 0, dtype=np.int32))
     orders, told_links = distinct_columns(table[:, :0] if goal == "detect" else table)
     required = np.zeros(len(network.nodes), dtype=np.int64)
@@ -249,6 +261,14 @@ def _demands(
             required[list(needed)] += needed <= possible
     need = np.minimum(sees.sum(axis=0), 2 if redundant else 1)
     return Demands(sees, need, seen_links, orders, told_links, required[allowed])
+
+
+def _only_columns(table: sparse.csc_array, wanted: Bools) -> sparse.csc_array:
+    """The table with its other columns emptied."""
+    kept = table.copy()
+    kept.data *= np.repeat(wanted, np.diff(table.indptr))
+    kept.eliminate_zeros()
+    return kept
 
 
 def _prices(network: Network, costs: Mapping[str, float]) -> Floats:

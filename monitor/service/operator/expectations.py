@@ -49,12 +49,14 @@ class Expectations:
         return expected
 
     def _candidates(self, event: Event) -> list[int | None]:
-        return [self._network.find(link.tail, link.head) for link in event.candidates]
+        return [self._network.find(link.tail, link.head, link.name) for link in event.candidates]
 
 
 def links_of(plan: Plan, network: Network) -> list[int]:
     """The positions of the links that a plan covers, as far as the network has them."""
     if len(plan.subject) == 2:
+        return list(network.select(plan.subject)) if network.between(*plan.subject) else []
+    if len(plan.subject) == 3:
         return [link for link in [network.find(*plan.subject)] if link is not None]
     node = network.index.get(plan.subject[0])
     return [] if node is None else [arc.link for arc in (*network.arcs_in[node], *network.arcs_out[node])]

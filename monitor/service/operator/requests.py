@@ -11,8 +11,12 @@ from collections.abc import Mapping
 import msgspec
 from msgspec.structs import replace
 
-from monitor.diagnosis.events import Event
-from monitor.service.records import Ends, Note, Plan, Record
+from monitor.diagnosis.events import Candidate, Event
+from monitor.network.graph import Network
+from monitor.service.records import Note, Plan, Record
+
+Ways = tuple[tuple[str, ...], ...]
+"""Each `LinkKey` under which an event may name one link, the configured one first."""
 
 
 class _Request(msgspec.Struct, frozen=True, kw_only=True, tag=True):
@@ -39,8 +43,7 @@ class Cancel(_Request, frozen=True):
 
 
 class Declare(_Request, frozen=True):
-    ways: tuple[Ends, ...]
-    """The link as configured, and then from its other end if it is two-way."""
+    ways: Ways
     down: bool
 
 
@@ -73,8 +76,20 @@ def changed_records(request: Request, records: Mapping[int, Record]) -> list[Rec
     return changed
 
 
-def names(event: Event, ways: tuple[Ends, ...]) -> bool:
-    return any((link.tail, link.head) in ways for link in event.candidates)
+def ways_of(network: Network, link: int) -> Ways:
+    """An alarm from before the link had a name has only its ends."""
+    tail, head, *name = network.key(link)
+    ends = [(tail, head)] if network.directed else [(tail, head), (head, tail)]
+    bare = ends if name and network.find(tail, head) == link else []
+    return *((*way, *name) for way in ends), *bare
+
+
+def names(event: Event, ways: Ways) -> bool:
+    return any(_is_among(link, ways) for link in event.candidates)
+
+
+def _is_among(link: Candidate, ways: Ways) -> bool:
+    return ((link.tail, link.head) if link.name is None else (link.tail, link.head, link.name)) in ways
 
 
 def is_cut(alarm: Event) -> bool:
@@ -86,7 +101,7 @@ def _declared(record: Record, alarm: Event, request: Declare) -> Record:
     if request.down:
         # An alarm that was unsure of the link gives way to the declaration.
         return record._replace(note=request.note) if is_cut(alarm) else _cleared(record, request.note)
-    rest = [link for link in alarm.candidates if (link.tail, link.head) not in request.ways]
+    rest = [link for link in alarm.candidates if not _is_among(link, request.ways)]
     if not rest:
         return _cleared(record, request.note)
     total = 1.0 if alarm.failed else sum(link.probability for link in rest) or 1.0

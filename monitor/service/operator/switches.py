@@ -7,12 +7,14 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, NamedTuple
 
-from monitor.config import link_ends
-from monitor.network.graph import Network
+from msgspec.structs import replace
+
+from monitor.network.graph import LinkKey, Network
+from monitor.service.operator.expectations import links_of
 from monitor.service.operator.positions import Position
-from monitor.service.operator.requests import Cancel, Clear, Declare, Expect
+from monitor.service.operator.requests import Cancel, Clear, Declare, Expect, ways_of
 from monitor.service.pipeline.event_publisher import EventPublisher
-from monitor.service.records import Ends, Note, Plan, Record
+from monitor.service.records import Note, Plan, Record
 from monitor.service.settings import SwitchSettings
 
 if TYPE_CHECKING:
@@ -36,32 +38,35 @@ class Switches:
 
     def __init__(self, publisher: EventPublisher) -> None:
         self._publisher = publisher
-        self._commands: dict[Ends, _Command] = {}
+        self._commands: dict[LinkKey, _Command] = {}
 
     def configure(self, switches: Iterable[SwitchSettings], network: Network, now: float) -> None:
         self._network = network
-        self.links = {link_ends(network, *switch.ends) for switch in switches}
+        self.links = {network.key(link): link for switch in switches for link in network.select(switch.link)}
         self._commands = {link: command for link, command in self._commands.items() if link in self.links}
         for plan in [plan for plan in self._publisher.writer.plans.values() if plan.by_switch]:
-            link = plan.subject[0], plan.subject[1]
-            if link in self.links:
+            links = [key for link in links_of(plan, network) if (key := network.key(link)) in self.links]
+            if links != [plan.subject]:
+                self._publisher.carry_out(Cancel(plan.key, note=_note(now)))
+            for link in links:
+                if link != plan.subject:  # it has gained a name since
+                    self._publisher.carry_out(Expect(replace(plan, subject=link), note=plan.note))
                 due = plan.until or now + _LEAST_WAIT
                 self._commands.setdefault(link, _Command(plan.until is None, now, due, visible=False))
-            else:
-                self._publisher.carry_out(Cancel(plan.key, note=_note(now)))
-                self._close_reports(self._records_by_link()[link], now)
+            for gone in [] if links else links_of(plan, network):
+                self._close_reports(self._records_by_link()[network.key(gone)], now)
 
     def command(self, position: Position, health: Health, now: float) -> None:
         switch, down, live = position
-        link = link_ends(self._network, *switch.ends)
         slowest = max(filter(None, health.period.values()), default=0.0)
         due = now + (switch.within or max(_LEAST_WAIT, _WAIT_SAMPLES * slowest))
-        plan = Plan(link, None if down else due, _note(now, switch.topic), by_switch=True)
-        before = self._publisher.writer.plans.get(plan.key)
-        if down != (before is not None and before.until is None):
-            self._close_reports(self._records_by_link()[link], now)
-            self._publisher.carry_out(Expect(plan, note=plan.note))
-            self._commands[link] = _Command(down, now, due, live and self._is_watched(link, health))
+        for link in map(self._network.key, self._network.select(switch.link)):
+            plan = Plan(link, None if down else due, _note(now, switch.topic), by_switch=True)
+            before = self._publisher.writer.plans.get(plan.key)
+            if down != (before is not None and before.until is None):
+                self._close_reports(self._records_by_link()[link], now)
+                self._publisher.carry_out(Expect(plan, note=plan.note))
+                self._commands[link] = _Command(down, now, due, live and self._is_watched(link, health))
 
     def check(self, health: Health, now: float) -> None:
         """Compare the links with their commands. One that the sensors could not check counts as followed."""
@@ -81,17 +86,17 @@ class Switches:
                 else:
                     self._assume(link, command.down, now)
 
-    def _report(self, link: Ends, records: list[Record]) -> None:
+    def _report(self, link: LinkKey, records: list[Record]) -> None:
         self._commands[link] = self._commands[link]._replace(due=math.inf)
         # An alarm that outlasts its plan says by itself that the link has not come back.
         if not any(record.alarm for record in records):
             self._publisher.open_alarm("unexplained", link, "command")
 
-    def _assume(self, link: Ends, down: bool, now: float) -> None:
+    def _assume(self, link: LinkKey, down: bool, now: float) -> None:
         if down:
             self._publisher.open_alarm("link_failure", link, "position")
         else:
-            ways = (link,) if self._network.directed else (link, link[::-1])
+            ways = ways_of(self._network, self.links[link])
             self._publisher.carry_out(Declare(ways, down=False, note=_note(now)))
             del self._commands[link]
 
@@ -99,16 +104,16 @@ class Switches:
         if reports := _reports(records):
             self._publisher.carry_out(Clear(reports, note=_note(now)))
 
-    def _records_by_link(self) -> dict[Ends, list[Record]]:
+    def _records_by_link(self) -> dict[LinkKey, list[Record]]:
         """Oldest first."""
-        history: dict[Ends, list[Record]] = defaultdict(list)
+        history: dict[LinkKey, list[Record]] = defaultdict(list)
         for _, record in sorted(self._publisher.writer.records.items()):
             for candidate in (record.alarm or record.event).candidates:
-                if (link := self._network.find(candidate.tail, candidate.head)) is not None:
-                    history[self._network.links[link][:2]].append(record)
+                if (link := self._network.find(candidate.tail, candidate.head, candidate.name)) is not None:
+                    history[self._network.key(link)].append(record)
         return history
 
-    def _is_watched(self, link: Ends, health: Health) -> bool:
+    def _is_watched(self, link: LinkKey, health: Health) -> bool:
         return "up" in health.sensors.values() and self._network.find(*link) not in health.unwatched
 
 

@@ -184,7 +184,7 @@ class EngineThread:
         self._view.wording = Wording(config.labels, network=config.network)
         self._publisher.configure(config.network, setup.share.owns)
         self._switches.configure(config.switches, config.network, time.time())
-        self._view.switched_links = self._switches.links
+        self._view.switched_links = {link[:2] for link in self._switches.links}
         self._assess(time.monotonic())
         self._findings.refresh(setup, at_once=True)
         self._publish()

@@ -7,10 +7,10 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 
 from monitor.diagnosis.events import ALARM_KINDS, Event, Kind
-from monitor.network.graph import Network
+from monitor.network.graph import LinkKey, Network
 from monitor.service.operator.expectations import Expectations, links_of
 from monitor.service.operator.requests import Declare, Forget, Request, changed_plans, changed_records, names
-from monitor.service.records import Ends, Excerpt, Note, Origin, Record, is_stated, stated_event
+from monitor.service.records import Excerpt, Note, Origin, Record, is_stated, stated_event
 from monitor.service.storage.event_writer import EventWriter
 from monitor.service.storage.outdated import remainder
 from monitor.service.view import View
@@ -93,7 +93,7 @@ class EventPublisher:
                 writer.put(Record(alarm, time.time(), self._owns(alarm), alarm, origin=origin))
                 self._changed = True
 
-    def open_alarm(self, kind: Kind, link: Ends, origin: Origin, note: Note | None = None) -> None:
+    def open_alarm(self, kind: Kind, link: LinkKey, origin: Origin, note: Note | None = None) -> None:
         """Open an alarm that does not come from the sensors."""
         event = stated_event(self.writer.next_id, kind, link)
         record = Record(event, event.time, self._owns(event), event, origin=origin, note=note)
@@ -120,9 +120,9 @@ class EventPublisher:
         if isinstance(request, Forget):
             self.to_forget.append(request)
         if isinstance(request, Declare) and request.down:
-            link, known = request.ways[0], any(names(alarm, request.ways) for alarm in self.alarms.values())
-            if not known and self._network.find(*link) is not None:
-                self.open_alarm("link_failure", link, "operator", request.note)
+            known = any(names(alarm, request.ways) for alarm in self.alarms.values())
+            if not known and (link := self._network.find(*request.ways[0])) is not None:
+                self.open_alarm("link_failure", self._network.key(link), "operator", request.note)
 
     def publish(self, now: float) -> bool:
         """Carry out new requests, end the plans that are over by this Unix time, then store and show all.

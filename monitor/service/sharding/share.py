@@ -41,7 +41,9 @@ class Share:
             return event.node in self._names
         if event.candidates:
             least = max(link.probability for link in event.candidates) * (1 - _TIE)
-            tied = [self._network.find(c.tail, c.head) for c in event.candidates if c.probability >= least]
+            tied = [
+                self._network.find(c.tail, c.head, c.name) for c in event.candidates if c.probability >= least
+            ]
             known = [link for link in tied if link is not None]
             return not known or bool(self.has_link[min(known)])
         # No link fits, so it belongs to the sensor that was nearest to it.

@@ -12,7 +12,9 @@ def remainder(alarm: Event, network: Network) -> Event | None:
     """The part of an alarm that is about the network as it is now."""
     if not alarm.candidates:
         return alarm if not alarm.orders or any(node in network.index for node in alarm.orders) else None
-    rest = tuple(link for link in alarm.candidates if network.find(link.tail, link.head) is not None)
+    rest = tuple(
+        link for link in alarm.candidates if network.find(link.tail, link.head, link.name) is not None
+    )
     if len(rest) == len(alarm.candidates):
         return alarm
     if not rest:

@@ -15,7 +15,7 @@ from monitor.network.placement.greedy import greedy, prune
 )
 def test_the_lazy_greedy_picks_what_a_plain_one_does(graph, priced):
     network = Network(nx.convert_node_labels_to_integers(graph).edges, directed=graph.is_directed())
-    demands = _demands(network, Dynamics(), network.nodes, 2, "isolate", False, False)
+    demands = _demands(network, Dynamics(), network.nodes, 2, "isolate", False, False, set())
     each = np.eye(len(network.nodes), dtype=bool)
     costs = np.random.default_rng(0).uniform(1, 2, len(each)) if priced else np.ones(len(each))
     chosen = none = np.zeros(len(each), dtype=bool)
