@@ -7,7 +7,6 @@ import math
 import sys
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -24,14 +23,14 @@ from monitor.cli.publish import (
     checked_pace,
     send,
 )
-from monitor.errors import InputError
+from monitor.errors import InputError, naming
 
 if TYPE_CHECKING:
     from monitor.config import Config
     from monitor.network.graph import Network
     from monitor.samples import Channels, Samples
     from monitor.simulation.changes import Change, Verb
-    from monitor.simulation.field import Fault, Run
+    from monitor.simulation.field import Fault, Run, Sensors
     from monitor.simulation.plant import Plant
 
 log = logging.getLogger(__name__)
@@ -40,12 +39,15 @@ _STAND_IN_SAMPLES = 100
 """The stand-in's time constant, in samples: it has no time scale of its own."""
 _HEARTBEAT_SAMPLES = 60
 _BATCH = 20_000
+_METER_NOISE = 2.5
+"""A meter's noise as a share of the typical flow, for each metre of noise in the levels."""
 
 
 class Kind(StrEnum):
     linear = "linear"
     liquid = "liquid"
     building = "building"
+    works = "works"
 
 
 def command(
@@ -55,7 +57,7 @@ def command(
         typer.Option(
             metavar="TAIL,HEAD@TIME",
             help="Fail a link; with =SHARE after the time it keeps that share of its weight."
-            " NODE@TIME fails all links out of a node. Repeatable.",
+            " NAME@TIME fails the link of that name, and NODE@TIME all links out of a node. Repeatable.",
         ),
     ] = None,
     restore: Annotated[
@@ -66,11 +68,26 @@ def command(
         list[str] | None,
         typer.Option(metavar="NODE@TIME=SIZE", help="Step a node's outside input. Repeatable."),
     ] = None,
+    leak: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NODE@TIME",
+            help="In a works: a tank leaks a fifth of a typical flow, or =SIZE of one;"
+            " =0 mends it. Repeatable.",
+        ),
+    ] = None,
+    jam: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME@TIME",
+            help="In a works: a pump runs, or a valve stays open, whatever its command. Repeatable.",
+        ),
+    ] = None,
     plant: Annotated[
         Kind | None,
         typer.Option(
             help="Simulate unlike nodes with wandering loads, in place of the exact model. A change may"
-            " then be gradual: write START..END for its TIME."
+            " then be gradual: write START..END for its TIME. Pumps, commands or sealed nodes imply works."
         ),
     ] = None,
     step_every: Annotated[
@@ -87,7 +104,7 @@ def command(
         list[str] | None,
         typer.Option(
             metavar="KIND,NODE@TIME",
-            help="With --plant: a sensor's fault: spike, step, stuck, noisy or silent, with =SIZE"
+            help="With --plant: a sensor's fault: spike, step, stuck, noisy, silent or dead, with =SIZE"
             " after the time. Without a node, of all sensors. Repeatable.",
         ),
     ] = None,
@@ -133,9 +150,12 @@ def command(
         raise InputError("--speed, --batch and --max-messages apply to MQTT; add --mqtt")
 
     loaded = load_config(config)
-    changes = _changes({"fail": fail, "restore": restore, "step": step}, loaded.network, duration)
+    changes = _changes(
+        {"fail": fail, "restore": restore, "step": step, "leak": leak, "jam": jam}, loaded.network, duration
+    )
+    plant = _kind(plant, loaded, changes)
     batches: Iterable[Samples]
-    if plant is None and loaded.dynamics.relative_degree:
+    if plant is None:
         if step_every or offset or lag or deadband or fault or any(change.duration for change in changes):
             raise InputError(
                 "gradual changes, --step-every, --offset, --lag, --deadband and --fault need a kind of"
@@ -153,13 +173,11 @@ def command(
             loss=loss,
             seed=seed,
         )
+        batches = _as_readings(batches, loaded)
     else:
-        from monitor.simulation.field import Sensors, simulate
-        from monitor.simulation.field.presets import preset
+        from monitor.simulation.field import Sensors
 
-        process = preset(plant or Kind.linear, loaded.dynamics, loaded.channels.inputs, rate, step_every)
         sensors = Sensors(
-            loaded.channels.sensors,
             noise=noise,
             correlation=correlation,
             offset=offset,
@@ -169,10 +187,12 @@ def command(
             heartbeat=_HEARTBEAT_SAMPLES / rate,
             loss=loss,
             faults=[_fault(text, loaded.channels, duration) for text in fault or ()],
+            channels=loaded.channels,
+            scales=loaded.scales,
         )
         if loaded.dynamics.matrices is not None:
             log.warning("this plant does not follow A, B and C; replay it with only relative_degree set")
-        run = simulate(loaded.network, process, sensors, changes, duration=duration, rate=rate, seed=seed)
+        run = _run(plant, loaded, sensors, changes, step_every, duration=duration, rate=rate, seed=seed)
         batches = _batches(run, _start_ns(mqtt))
     if mqtt:
         send(batches, loaded, pace, force=force)
@@ -185,6 +205,66 @@ def command(
             write_recording(stream, loaded.channels.names, batches, wide=True)
     else:
         write_recording(sys.stdout, loaded.channels.names, batches, wide=True)
+
+
+def _kind(asked: Kind | None, config: Config, changes: list[Change]) -> Kind | None:
+    """The kind of plant that can do all that is described and asked for. None is the exact model."""
+    network, channels, degree = config.network, config.channels, config.dynamics.relative_degree
+    if idle := [one.name for one in changes if one.jammed and one.name not in channels.commands]:
+        raise InputError(f"--jam: link {idle[0]!r} has no command to ignore; give it one in sensors.commands")
+    is_tanks = degree == 1 and not network.directed and network.diffusive
+    has_machines = any(link.kind != "pipe" for link in network.links)
+    needed = bool(channels.commands) or any(change.needs_works for change in changes)
+    if asked is Kind.works or needed or (asked is None and is_tanks and (has_machines or network.sealed)):
+        if not is_tanks or asked not in (None, Kind.works):
+            raise InputError(
+                "commands, --leak and --jam need --plant works, and that needs directed = false, diffusive"
+                " coupling and relative_degree = 1"
+            )
+        return Kind.works
+    if has_machines or network.sealed:
+        log.warning(
+            "only --plant works has pumps, valves and sealed nodes; here they are plain links and nodes"
+        )
+    own_inputs = tuple(f"{node}.input" for node in channels.inputs)
+    is_plain = channels.names[channels.others.start :] == own_inputs and not network.boundaries
+    return asked or (None if degree and is_plain else Kind.linear)
+
+
+def _run(
+    kind: Kind,
+    config: Config,
+    sensors: Sensors,
+    changes: list[Change],
+    step_every: float,
+    *,
+    duration: float,
+    rate: float,
+    seed: int,
+) -> Run:
+    network, channels = config.network, config.channels
+    if kind is Kind.works:
+        from monitor.simulation.field.works import Operation, Works, operate
+
+        operation = Operation(step_every=step_every * rate, meter_noise=_METER_NOISE * sensors.noise)
+        works = Works(network, channels, config.scales)
+        return operate(works, operation, sensors, changes, duration=duration, rate=rate, seed=seed)
+    from monitor.simulation.field import simulate
+    from monitor.simulation.field.presets import preset
+
+    inputs = [node for node, names in channels.input_names.items() for _ in names]
+    if len(inputs) + len(channels.flows) != len(channels.others):
+        raise InputError(f"--plant {kind}: cannot give one channel several roles; give each its own")
+    process = preset(kind, config.dynamics, inputs, rate, step_every)
+    return simulate(network, process, sensors, changes, duration=duration, rate=rate, seed=seed)
+
+
+def _as_readings(batches: Iterable[Samples], config: Config) -> Iterator[Samples]:
+    from monitor.simulation.sensing import scaling
+
+    scale, offset = scaling(config.channels, config.scales)
+    for batch in batches:
+        yield batch._replace(value=(batch.value - offset[batch.channel]) / scale[batch.channel])
 
 
 def _start_ns(live: bool) -> int:
@@ -219,7 +299,7 @@ def _changes(flags: dict[Verb, list[str] | None], network: Network, duration: fl
     changes = []
     for verb, texts in flags.items():
         for text in texts or ():
-            with _naming(f"--{verb} {text}"):
+            with naming(f"--{verb} {text}: "):
                 changes.append(parse_change(verb, text, network))
                 _refuse_late(changes[-1].time, duration)
     return changes
@@ -228,7 +308,7 @@ def _changes(flags: dict[Verb, list[str] | None], network: Network, duration: fl
 def _fault(text: str, channels: Channels, duration: float) -> Fault:
     from monitor.simulation.field.presets import parse_fault
 
-    with _naming(f"--fault {text}"):
+    with naming(f"--fault {text}: "):
         fault = parse_fault(text)
         fault.columns(channels)
         _refuse_late(fault.time, duration)
@@ -238,11 +318,3 @@ def _fault(text: str, channels: Channels, duration: float) -> Fault:
 def _refuse_late(start: float, duration: float) -> None:
     if start >= duration:
         raise InputError(f"the run ends at {duration:g} s; give a longer --duration")
-
-
-@contextmanager
-def _naming(flag: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{flag}: {error}") from None

@@ -58,6 +58,8 @@ class Plant:
         self.is_stand_in = dynamics.matrices is None
         self.matrices = dynamics.matrices or stand_in(network, dynamics, time_constant)
         self.changes = sorted(changes, key=lambda change: change.time)
+        if any(change.needs_works for change in self.changes):
+            raise InputError("leaks and jammed links are simulated only in a works")
         if any(change.duration for change in self.changes):
             raise InputError("the exact simulator makes only abrupt changes")
         self._changed_links = [change.links(network) for change in self.changes]

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from monitor.arrays import Floats, Ints
-from monitor.samples import Samples
+from monitor.samples import Channels, Samples
 
 
 class Noise:
@@ -51,6 +52,12 @@ def quantise(values: Floats, resolution: float | Floats) -> Floats:
 def lose(values: Floats, share: float, random: np.random.Generator) -> Floats:
     """Lose each sample with this probability."""
     return np.where(random.random(values.shape) < share, np.nan, values)
+
+
+def scaling(channels: Channels, scales: Mapping[str, tuple[float, float]]) -> tuple[Floats, Floats]:
+    """Each channel's scale and offset. A sensor reports (value − offset) / scale."""
+    scale, offset = np.array([scales.get(name, (1.0, 0.0)) for name in channels.names]).reshape(-1, 2).T
+    return scale, offset
 
 
 def to_samples(time_ns: Ints, values: Floats) -> Samples:

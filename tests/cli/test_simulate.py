@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 
 from monitor import load_config
 from monitor.simulation.field import Fault, Process, Sensors, simulate
+from monitor.simulation.field.works import random_works
 from monitor.simulation.plant import Change, Plant
 from tests.support import refusal, run_cli, subscription, wait_until, write_config
 
@@ -101,3 +102,22 @@ def test_bad_flags_are_named_and_the_output_is_kept(tmp_path, flags, message):
     (tmp_path / "out.csv").write_text("kept")
     assert message in refusal("simulate", "-o", "out.csv", *flags.split(), cwd=tmp_path)
     assert (tmp_path / "out.csv").read_text() == "kept"
+
+
+def test_a_plant_as_built_is_simulated_as_a_works(tmp_path):
+    (config := tmp_path / "works.toml").write_text(random_works(5).configuration())
+    words = ["simulate", "-c", config, "--rate", 1, "--duration", 600]
+    healthy = run_cli(*words).stdout.splitlines()
+    faulty = run_cli(*words, "--leak", "T2@300", "--fail", "P1@400", "--jam", "V1@500").stdout.splitlines()
+    assert healthy[0].startswith("time,T1,T2,T3,T4,T5,river,F_feed,F_L") and len(healthy) == 601
+    assert faulty[:302] == healthy[:302] and faulty[302] != healthy[302]
+    assert "need --plant works" in refusal(*words, "--plant", "liquid")
+
+
+@pytest.mark.parametrize("plant", [[], ["--plant", "linear"]])
+def test_readings_are_what_scale_and_offset_turn_into_the_values(tmp_path, plant):
+    def first_value(**tables):
+        lines = run_cli("simulate", "-c", write_config(tmp_path, **tables), "--duration", 0.1, *plant).stdout
+        return float(lines.splitlines()[1].split(",")[1])
+
+    assert 6 + 0.5 * first_value(channels={"2": {"scale": 0.5, "offset": 6}}) == pytest.approx(first_value())

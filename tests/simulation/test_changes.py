@@ -36,7 +36,7 @@ def test_spellings(verb, text, change):
         ("fail", "1,2@1=-1", "not negative"),
         ("fail", "2,1@1", "give the tail first"),
         ("fail", "1,9@1", "'9' is not in the network"),
-        ("restore", "1,2@1=0.5", "write TAIL,HEAD@TIME or"),
+        ("restore", "1,2@1=0.5", "write TAIL,HEAD@TIME, LINK@TIME or"),
         ("step", "1@1", "write NODE@TIME=SIZE"),
         ("step", "1@1=inf", "finite"),
     ],

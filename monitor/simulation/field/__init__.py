@@ -16,6 +16,8 @@ Feed `run.samples` to `Engine(network, Dynamics(1), run.channels.sensors, run.ch
 `Run` also holds the truth. One seed gives the same plant, loads and noise whatever the changes, the
 faults and the duration, so a healthy run tells what a link would carry when it fails.
 
+Tanks with pumps, valves, meters and leaks are in `monitor.simulation.field.works`.
+
     Second order            Process(relative_degree=2)
     Power grid              Process(relative_degree=0, weather=400), Sensors(wrap=360)
     Water mains             Process(relative_degree=0, flow="root", tanks=["3"])

@@ -14,6 +14,8 @@ from monitor.network.graph import Network
 
 _LEAST_LEAK = 1e-3
 """Gives a value to a node without storage that is cut off from the rest."""
+_BOUNDARY_LEAK = 1e9
+"""Ties a boundary to the weather."""
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,7 @@ def draw_parameters(network: Network, process: Process, random: np.random.Genera
     if network.directed:
         # With more, a node would amplify some frequency, and a one-way loop could be unstable.
         inertia /= np.maximum(leaks + inflow * network.diffusive, 1)
+    leaks[list(network.boundaries)] = _BOUNDARY_LEAK
     return Parameters(weights, storage, inertia, leaks)
 
 

@@ -53,6 +53,13 @@ class Run:
         return self.network.links[int(np.argsort(-np.abs(flows))[rank])][:2]
 
 
+def sample_times(network: Network, duration: float, rate: float) -> Floats:
+    most = MAX_VALUES // (len(network.nodes) + len(network.links))
+    if not (rate > 0 and 0 < duration * rate <= most):
+        raise InputError(f"a run of this plant holds 1 to {most:,} samples; change the duration or the rate")
+    return np.arange(math.ceil(duration * rate * (1 - 1e-12))) / rate
+
+
 def simulate(
     network: Network,
     process: Process | None = None,
@@ -65,12 +72,14 @@ def simulate(
 ) -> Run:
     """Run a plant from rest for `duration` seconds, and read it `rate` times a second."""
     process, sensors = process or Process(), sensors or Sensors()
-    most = MAX_VALUES // (len(network.nodes) + len(network.links))
-    if not (rate > 0 and 0 < duration * rate <= most):
-        raise InputError(f"a run of this plant holds 1 to {most:,} samples; change the duration or the rate")
-    channels = Channels(network.nodes if sensors.nodes is None else sensors.nodes, inputs=process.inputs)
+    times, changes = sample_times(network, duration, rate), list(changes)
+    if any(change.needs_works for change in changes):
+        raise InputError("leaks and jammed links are simulated only in a works")
+    if sensors.channels is None:
+        network.positions(process.inputs)
+    nodes = network.nodes if sensors.nodes is None else sensors.nodes
+    channels = sensors.channels or Channels(nodes, inputs=process.inputs)
     sensed = network.positions(channels.sensors)
-    times = np.arange(math.ceil(duration * rate * (1 - 1e-12))) / rate
     for_plant, for_loads, for_weather, for_steps, for_inputs, for_sensors = np.random.default_rng(seed).spawn(
         6
     )
@@ -81,5 +90,8 @@ def simulate(
     steps = random_steps(process, network.nodes, duration, for_steps)
     on = random_switching(process, len(times), rate, for_inputs)
     values, flows = solve(network, process, parameters, [*steps, *changes], outside, on, rate)
-    readings = read(sensors, channels, values[:, sensed], on, rate, for_sensors)
+    metered = [network.position(link) for link in channels.flows]
+    readings = read(
+        sensors, channels, values[:, sensed], np.hstack([on, flows[:, metered]]), rate, for_sensors
+    )
     return Run(network, channels, times, readings, values, flows, steps, parameters)

@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 import numpy as np
@@ -13,17 +13,18 @@ from scipy.signal import lfilter
 from monitor.arrays import Bools, Floats
 from monitor.errors import InputError
 from monitor.samples import Channels
-from monitor.simulation.sensing import Noise, lose, quantise
+from monitor.simulation.sensing import Noise, lose, quantise, scaling
 
-FaultKind = Literal["spike", "step", "stuck", "noisy", "silent"]
+FaultKind = Literal["spike", "step", "stuck", "noisy", "silent", "dead"]
 
 
 @dataclass(frozen=True)
 class Fault:
-    """What happens to one node's sensor, or without a node to all sensors, from `time` for `duration`.
+    """What happens to a node's sensor or another channel, or else to all sensors, for `duration`.
 
     A spike adds `size` to one sample, and a step to each. A stuck sensor repeats a reading. A noisy one
     has more noise, of standard deviation `size`. A silent one sends nothing, nor does its node's input.
+    A dead one reads 0.
     """
 
     kind: FaultKind
@@ -40,6 +41,8 @@ class Fault:
 
     def columns(self, channels: Channels) -> list[int]:
         if self.node is not None and self.node not in channels.sensors:
+            if self.node in channels.index:
+                return [channels.index[self.node]]
             raise InputError(f"node {self.node!r} has no sensor; name one that has")
         nodes = channels.nodes if self.kind == "silent" else channels.sensors
         return [column for column, node in enumerate(nodes) if self.node in (None, node)]
@@ -74,27 +77,40 @@ class Sensors:
     loss: float = 0.0
     """The share of samples that are lost."""
     faults: Sequence[Fault] = ()
+    channels: Channels | None = None
+    """In place of `nodes`: the sensors, a channel for each of the process's inputs, and any flow meters."""
+    scales: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """By channel, the scale and the offset that turn its reading back into the value."""
 
 
 def read(
-    sensors: Sensors, channels: Channels, values: Floats, on: Bools, rate: float, random: np.random.Generator
+    sensors: Sensors,
+    channels: Channels,
+    values: Floats,
+    others: Floats,
+    rate: float,
+    random: np.random.Generator,
 ) -> Floats:
-    """The readings, shaped (time, channel), from the sensed nodes' values and the inputs' states."""
+    """The readings, shaped (time, channel), from the sensed nodes' values and those of the other channels."""
     for_offsets, for_noise, for_loss, for_faults = random.spawn(4)
     times, sensed = np.arange(len(values)) / rate, values.shape[1]
     values = _lagged(values, sensors.lag * rate) + for_offsets.normal(0, sensors.offset, sensed)
-    readings = np.hstack([Noise(sensors.noise, for_noise, sensors.correlation * rate).add(values), on])
-    silent = np.zeros(readings.shape, dtype=bool)
+    readings = np.hstack([Noise(sensors.noise, for_noise, sensors.correlation * rate).add(values), others])
+    silent, dead = np.zeros((2, *readings.shape), dtype=bool)
     for fault in sorted(sensors.faults, key=lambda fault: fault.kind == "stuck"):
         cells = fault.rows(times), fault.columns(channels)
         if fault.kind == "silent":
             silent[cells] = True
         elif fault.kind == "stuck":
             readings[cells] = readings[cells][:1]
+        elif fault.kind == "dead":
+            dead[cells] = True
         elif fault.kind == "noisy":
             readings[cells] = Noise(fault.size, for_faults).add(readings[cells])
         else:
             readings[cells] += fault.size
+    scale, offset = scaling(channels, sensors.scales)
+    readings = np.where(dead, offset, readings)
     if sensors.wrap:
         readings[:, :sensed] = (readings[:, :sensed] + sensors.wrap / 2) % sensors.wrap - sensors.wrap / 2
     if sensors.resolution:
@@ -103,7 +119,7 @@ def read(
         for column, series in enumerate(readings.T):
             band = sensors.deadband if column < sensed else 1.0
             silent[:, column] |= _withheld(series.tolist(), band, sensors.heartbeat * rate or math.inf)
-    return lose(np.where(silent, np.nan, readings), sensors.loss, for_loss)
+    return lose(np.where(silent, np.nan, (readings - offset) / scale), sensors.loss, for_loss)
 
 
 def _lagged(values: Floats, samples: float) -> Floats:

@@ -79,7 +79,10 @@ def solve(
     values, flows = _integrate(
         _Links(place[tails], place[heads], parameters.weights, *kinds),
         _Inputs(
-            place[network.positions(process.inputs)], float(process.input_size), float(process.thermostat), on
+            place[[network.index[node] for node in process.inputs]],
+            float(process.input_size),
+            float(process.thermostat),
+            on,
         ),
         parameters.storage[order] * rate,
         parameters.inertia[order] * rate,
@@ -90,7 +93,7 @@ def solve(
     return values[:, place], flows
 
 
-def _compiled(function: _F) -> _F:
+def compiled(function: _F) -> _F:
     """Compile, with a cache on disk where a directory is writable."""
     kernel = numba.njit(error_model="numpy")(function)
     with suppress(RuntimeError, AttributeError):
@@ -98,7 +101,7 @@ def _compiled(function: _F) -> _F:
     return cast(_F, kernel)
 
 
-@_compiled
+@compiled
 def _integrate(
     links: _Links,
     inputs: _Inputs,
@@ -162,7 +165,7 @@ def _integrate(
     return values, flows
 
 
-@_compiled
+@compiled
 def _balance(
     links: _Links, weights: Floats, diagonal: Floats, supply: Floats, band: Floats, carried: Floats, y: Floats
 ) -> None:
@@ -194,7 +197,7 @@ def _balance(
             return
 
 
-@_compiled
+@compiled
 def _tangent(flow: float, root: bool) -> tuple[float, float]:
     """Near this flow, φ(drop) = offset + gain · drop. For liquids, drop = flow · √(flow² + LAMINAR²)."""
     if not root:
@@ -204,7 +207,7 @@ def _tangent(flow: float, root: bool) -> tuple[float, float]:
     return flow * flow * flow * share, square**0.5 * share
 
 
-@_compiled
+@compiled
 def _eliminate(band: Floats, y: Floats) -> None:
     """Solve a banded system in place. Its diagonal dominates, so no rows need be exchanged."""
     size, middle = len(y), band.shape[1] // 2
