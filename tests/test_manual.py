@@ -41,7 +41,15 @@ def shows(output: str, excerpt: str) -> bool:
 
 @pytest.mark.parametrize(
     "page",
-    ["../README.md", "configuration.md", "library.md", "networks.md", "placement.md", "without-storage.md"],
+    [
+        "../README.md",
+        "configuration.md",
+        "library.md",
+        "networks.md",
+        "placement.md",
+        "plants.md",
+        "without-storage.md",
+    ],
 )
 def test_the_examples_give_what_the_page_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
