@@ -20,11 +20,10 @@ from monitor.telemetry.times import UNIT_NAMES, TimeReader, unit_in_name
 from monitor.telemetry.unix import FARTHEST, POWERS, scaled
 from monitor.telemetry.values import Digits, Values
 from monitor.text import quoted
-from monitor.text.numbers import AmbiguousNumberError, DecimalMark, plain_number, split_unit
+from monitor.text.numbers import DecimalMark, plain_number, split_unit
 
 FRESH = 5 * NS
 """A retained sample whose time is this near its arrival was published as we subscribed."""
-SET_DECIMAL = 'set decimal = "." or decimal = ","'
 
 
 @dataclass(slots=True)
@@ -175,8 +174,6 @@ class Intake:
                 self._values.read(part, self.decimal, channel, target.is_input)
                 for part, channel in zip(parts, channels, strict=False)
             ]
-        except AmbiguousNumberError as error:
-            raise PayloadError("bad_value", f"value: {error}; {SET_DECIMAL}") from None
         except InputError as error:
             raise PayloadError("bad_value", f"value: {error}") from None
         if len(parts) == len(channels):
@@ -194,7 +191,7 @@ class Intake:
         try:
             stamp = self._stamp(message, time)
         except OutOfRangeError as error:
-            raise PayloadError("bad_time", f"time: {error}") from error
+            raise PayloadError("bad_time", f"time: {error}") from None
         if stamp is not None:
             return stamp
         if self.uses_arrival and message.arrival_ns is not None:
@@ -219,8 +216,6 @@ class Intake:
             return stamp if stamp is None else with_fraction(stamp, fraction)
         except OutOfRangeError:
             raise
-        except AmbiguousNumberError as error:
-            raise PayloadError("bad_time", f"time: {error}; {SET_DECIMAL}") from None
         except InputError as error:
             raise PayloadError("bad_time", f"time: {error}") from None
 

@@ -44,6 +44,8 @@ _YES, _NO = ("true", "1", "yes", "wahr"), ("false", "no", "falsch")
 _LETTERS = ("b", "d", "e", "s", "u", "*", "down", "disabled")
 """Loggers' flags: bad, disabled, error or estimated, stale, uninitialized."""
 _NUMBER = re.compile(r"[-+]?\d+(?P<fraction>[.,]\d+)?")
+_HEX = re.compile(r"(?:0x|16#)[\da-f]{1,8}|(?:0[0-4]|4[0-2]|8[01])[\da-f]{6}")
+"""Without a prefix, hex is told by how the codes of OPC UA begin."""
 _MOST_CODES = 32
 _NAME_IT = 'name it in `quality` and its good marks in `good`, or set quality = "" if it is no quality mark'
 
@@ -164,11 +166,8 @@ def _plain_verdict(word: str, name: str) -> bool | None:
         if word == "0":
             return "statuscode" in name or None
         # UA's good codes have these high halves, and info bits only beside the bit that announces them.
-        if (
-            "status" in name
-            and (high == 0 or 0x2D <= high <= 0x30 or high >= 0x96)
-            and low >> 10 == (low > 0)
-        ):
+        is_ua = (high == 0 or 0x2D <= high <= 0x30 or high >= 0x96) and low >> 10 == (low > 0)
+        if is_ua and "status" in name:
             return True
         if low & 0xE0 == 0xC0:  # good in DA; above it, HDA may flag the data as absent or lost
             return not high & 0xF0
@@ -188,9 +187,7 @@ def mark_word(mark: object, by_symbol: bool = False) -> str:
         mark = parts.get("symbol") if by_symbol else parts.get("code", parts.get("symbol"))
     word = "" if mark is None or isinstance(mark, list) else str(mark)[:MAX_NAME]
     word = unicodedata.normalize("NFKC", word).strip().strip("{}").removesuffix(".").lower()
-    if re.fullmatch(
-        r"(?:0x|16#)[\da-f]{1,8}|(?:0[0-4]|4[0-2]|8[01])[\da-f]{6}", word
-    ):  # how UA's codes begin
+    if _HEX.fullmatch(word):
         return str(int(word.removeprefix("16#"), 16))
     if re.fullmatch(r"\d(?:\.\d+)?e\+?0?\d", word, re.ASCII):
         word = str(float(word))

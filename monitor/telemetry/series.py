@@ -9,25 +9,18 @@ from monitor.telemetry.quality import KEYS
 from monitor.text import quoted
 
 
-class FirstSeen:
-    """One trait of the readings, such as their unit, as each channel first had it."""
-
-    def __init__(self, trait: str, advice: str) -> None:
-        self._trait, self._advice = trait, advice
-        self._first: dict[Hashable, str] = {}
-
-    def check(self, channel: Hashable, found: str) -> None:
-        first = self._first.setdefault(channel, found)
-        if found != first:
-            before, now = (quoted(each) if each else "none" for each in (first, found))
-            raise InputError(
-                f"the {self._trait} of one channel changes from {before} to {now}, which would look like a"
-                f" jump; {self._advice}"
-            )
+def check_unit(first: dict[Hashable, str], channel: Hashable, unit: str) -> None:
+    """`first` keeps the unit that each channel began with."""
+    if unit != first.setdefault(channel, unit):
+        before, now = (quoted(each) if each else "none" for each in (first[channel], unit))
+        raise InputError(
+            f"the unit of one channel changes from {before} to {now}, which would look like a jump;"
+            " give each quantity a name of its own, and keep to one unit"
+        )
 
 
 class SeriesChoice:
-    """Applies `where` to the tags of Influx or Prometheus, and keeps two series out of one channel."""
+    """Applies `where` to the tags of a series or the cells of a row, and keeps two out of one channel."""
 
     def __init__(self, where: Mapping[str, str | int], quality: str | None) -> None:
         self._where, self._free = where, {*where, *KEYS, (quality or "").rpartition(".")[2]}

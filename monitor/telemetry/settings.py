@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable
 from datetime import UTC, datetime
-from typing import Literal, TypeVar
+from typing import Literal
 
 from monitor.errors import InputError
 from monitor.settings import Section
 from monitor.telemetry.dates import DateOrder
 from monitor.telemetry.epochs import TimeUnit
+from monitor.telemetry.notices import naming
 from monitor.telemetry.paths import EACH, parse_path
 from monitor.telemetry.topics import NODE, SparkplugTopic, Topic
 from monitor.telemetry.unix import POWERS
@@ -20,7 +20,6 @@ from monitor.text.files import check_encoding
 from monitor.text.numbers import DecimalMark
 
 _DEFAULT_TOPIC = f"sensors/{NODE}"
-_T = TypeVar("_T")
 _KEYED = ("records", "value")
 """The paths that may lead to an object whose keys are the sensors' names."""
 _SPARKPLUG = ("rebirth", "reorder_timeout")
@@ -55,9 +54,10 @@ class _Spelling(Section, frozen=True):
     """Columns of a long file or tags of a series, and the text that the wanted readings have in them."""
 
     def __post_init__(self) -> None:
-        _check("timezone", find_zone, self.timezone)
+        with naming("timezone"):
+            find_zone(self.timezone)
         if self.time_format is not None:
-            _check("time_format", _try_format, self.time_format)
+            _check_format(self.time_format)
         if self.good == ():
             raise InputError("good: lists no value, so nothing would be read; add one, or leave it out")
 
@@ -88,7 +88,8 @@ class SourceSettings(_Spelling, frozen=True):
         for key in _UNUSED[self.format]:
             if getattr(self, key) not in (defaults[key], {}):
                 raise InputError(f"{key}: has no meaning in the {self.format} format; leave it out")
-        _check("topic", lambda _: self.pattern(), self.topic)
+        with naming("topic"):
+            self.pattern()
         if self.good is not None and not self.quality and self.format != "sparkplug":
             raise InputError("quality: missing; `good` needs it to say where the quality is")
         if self.format == "number" and not self.arrival_time:
@@ -113,7 +114,8 @@ class SourceSettings(_Spelling, frozen=True):
             text = getattr(self, key)
             if not isinstance(text, str) or (key, text) == ("quality", ""):
                 continue
-            path = _check(key, parse_path, text)
+            with naming(key):
+                path = parse_path(text)
             if key == "records":
                 continue
             if NODE in path[: -1 if key == "value" else None]:
@@ -166,7 +168,7 @@ class RecordingSettings(_Spelling, frozen=True):
             raise InputError("quality: is empty; `good` needs it to say where the quality is")
 
 
-def _try_format(form: str) -> None:
+def _check_format(form: str) -> None:
     example = datetime(2024, 1, 31, 13, 45, tzinfo=UTC)
     try:
         read = datetime.strptime(example.strftime(form), form)
@@ -174,12 +176,5 @@ def _try_format(form: str) -> None:
         read = datetime.min
     if read.hour != example.hour or read.date() not in (example.date(), datetime(1900, 1, 1).date()):
         raise InputError(
-            f'{form!r} does not give the hour, with a whole date or none; write it like "%d.%m.%Y %H:%M"'
+            f'time_format: {form!r} lacks the hour or part of the date; write it like "%d.%m.%Y %H:%M"'
         )
-
-
-def _check(key: str, parse: Callable[[str], _T], text: str) -> _T:
-    try:
-        return parse(text)
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None

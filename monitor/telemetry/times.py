@@ -14,9 +14,10 @@ from monitor.arrays import Ints
 from monitor.errors import InputError
 from monitor.samples import NS
 from monitor.telemetry.dates import SECONDS, DateOrder, find_order, read_minute, with_colons
-from monitor.telemetry.epochs import DAY, UNITS, OutOfRangeError, TimeUnit, check_plausible
+from monitor.telemetry.epochs import DAY, FIRST, LAST, UNITS, OutOfRangeError, TimeUnit, check_plausible
 from monitor.telemetry.notices import Notices
 from monitor.telemetry.unix import FARTHEST, POWERS, power_by_size, scaled, scaled_many
+from monitor.telemetry.values import SET_DECIMAL
 from monitor.telemetry.zones import find_zone, instants, may_come_twice
 from monitor.text import quoted
 from monitor.text.numbers import AmbiguousNumberError, DecimalMark, means_no_reading, plain_number, split_unit
@@ -35,6 +36,7 @@ UNIT_NAMES: dict[str, TimeUnit] = {
     **dict.fromkeys(("ns", "nsec", "nanos", "nanoseconds"), "ns"),
     **dict.fromkeys(("min", "mins", "minutes"), "min"),
     **dict.fromkeys(("h", "hr", "hrs", "hours"), "h"),
+    "days": "d",
 }
 _NO_DATE = re.compile(r"(?:(\d{1,5}) days?,? )?(\d{1,6}):([0-5]\d) ?(?:([ap])m)?", re.IGNORECASE | re.ASCII)
 _COMPACT = re.compile(r"20\d{12}(?:\d{3})?(?!\d)", re.ASCII)
@@ -87,10 +89,12 @@ class TimeReader:
             raise InputError(f"{quoted(text)} is not a time")
         try:
             time = self._read(text.strip(), decimal, None if arrival_ns is None else arrival_ns // NS, zone)
-        except AmbiguousNumberError:
+        except AmbiguousNumberError as error:
+            raise InputError(f"{error}; {SET_DECIMAL}") from None
+        except OutOfRangeError:
             raise
         except InputError as error:
-            raise type(error)(f"{quoted(text)} {error}") from None
+            raise InputError(f"{quoted(text)} {error}") from None
         if time is not None and abs(time) > FARTHEST:
             mend = f"its unit may not be {self.unit}" if self.unit else "if it is a count, set `time_unit`"
             raise OutOfRangeError(f"{quoted(text)} is not a time between 1824 and 2116; {mend}")
@@ -134,21 +138,19 @@ class TimeReader:
             with suppress(InputError):
                 if not _COMPACT.match(text.strip()) and (plain := plain_number(text.strip(), decimal)):
                     counts.append(max(-1e30, min(float(plain), 1e30)))
-        try:
-            if 2 * len(counts) > len(texts):
-                check_plausible(counts, self.unit, None, is_date)
-        except OutOfRangeError as error:
-            raise InputError(f"{quoted(texts[len(texts) // 2])} {error}") from None
+        # The first few are judged by themselves too, as a counter may wrap soon after them.
+        for some in (counts, counts[:3]) if 2 * len(counts) > len(texts) else ():
+            check_plausible(some, self.unit, None, is_date and not self.unit)
 
     def _read(self, text: str, decimal: DecimalMark | None, now: int | None, zone: str) -> int | None:
         if self._form is not None and not means_no_reading(text):
             try:
-                return self._formatted(datetime.strptime(text, self._form), now, zone)
-            except InputError:
-                raise
+                moment = datetime.strptime(text, self._form)
             except ValueError:  # The files that linkmon writes hold Unix time, whatever the format is.
                 if not re.fullmatch(r"1\d{9}(?:\.\d+)?", text):
                     raise InputError(f"does not fit the time_format {quoted(self._form)}") from None
+            else:
+                return self._formatted(moment, now, zone)
         if ":" not in text:
             if self.unit is None and _COMPACT.match(text):
                 text = with_colons(text)
@@ -164,9 +166,12 @@ class TimeReader:
                     return self._count(plain, UNIT_NAMES[unit], now, zone)
                 text = with_colons(text)
             else:
-                if plain and now is not None and not self._has_unit:
+                if plain is None:
+                    return None
+                time = self._count(plain, self.unit, now, zone)
+                if now is not None and not self._has_unit and not FIRST <= time / NS <= LAST:
                     check_plausible([float(plain)], self.unit, now)
-                return None if plain is None else self._count(plain, self.unit, now, zone)
+                return time
         key, within = (text, "", zone), 0
         if match := SECONDS.fullmatch(text):
             head, seconds, fraction, thousandths, tail = match.groups("")
@@ -234,22 +239,20 @@ class TimeReader:
         """Of the two passes through an hour, the one near the time before, or else near the arrival."""
         if self._repeated is not None:
             return options[0]
-        chosen: int | None = options[0]
         if options[1:]:
             before = next((each for each in self._recent if abs(each - options[0]) < DAY), None)
             known, reach = (
                 (each for each in (before, now) if each is not None),
                 (options[1] - options[0]) // 4,
             )
-            chosen = next((one for each in known for one in options if abs(one - each) <= reach), None)
-        if chosen is None:
-            raise InputError(
-                "comes twice, as clocks went back, and no time just before it tells which is meant;"
-                ' write offsets with the times, or set `timezone` to an offset such as "+01:00"'
-            )
-        if not self._recent or self._recent[0] != chosen:
-            self._recent.appendleft(chosen)
-        return chosen
+            if not (options := tuple(one for each in known for one in options if abs(one - each) <= reach)):
+                raise InputError(
+                    "comes twice, as clocks went back, and no time just before it tells which is meant;"
+                    ' write offsets with the times, or set `timezone` to an offset such as "+01:00"'
+                )
+        if not self._recent or self._recent[0] != options[0]:
+            self._recent.appendleft(options[0])
+        return options[0]
 
     def _clock(self, time: int) -> int:
         """A time of day or an elapsed time, which runs on past midnight."""

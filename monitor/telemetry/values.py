@@ -3,17 +3,24 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 
 from monitor.arrays import Floats, Ints
 from monitor.errors import InputError
 from monitor.telemetry.notices import Notices
-from monitor.telemetry.series import FirstSeen
+from monitor.telemetry.series import check_unit
 from monitor.text import quoted
-from monitor.text.numbers import DecimalMark, read_clean_numbers, read_number, split_unit
+from monitor.text.numbers import (
+    AmbiguousNumberError,
+    DecimalMark,
+    read_clean_numbers,
+    read_number,
+    split_unit,
+)
 
+SET_DECIMAL = 'set decimal = "." or decimal = ","'
 _SWITCH = {"true": 1.0, "on": 1.0, "false": 0.0, "off": 0.0}
 
 
@@ -51,7 +58,7 @@ class Values:
         self._notices, self._any_word = notices, any_word
         self._words = {mark.strip().casefold() for mark in no_reading if isinstance(mark, str)}
         self._sentinels = [float(mark) for mark in no_reading if not isinstance(mark, str)]
-        self._units = FirstSeen("unit", "write plain numbers, all in one unit")
+        self._units: dict[Hashable, str] = {}
         self._has_units = False
         self._plain: set[int] = set()
         """The channels that `read_clean` has read numbers of."""
@@ -75,19 +82,20 @@ class Values:
             value, unit = split_unit(value)
         try:
             number = read_value(value, decimal, is_input)
+        except AmbiguousNumberError as error:
+            raise AmbiguousNumberError(f"{error}; {SET_DECIMAL}") from None
         except InputError:
             if not (self._any_word and type(value) is str) or any(map(str.isdigit, value)):
                 raise
-            cause = (
-                f"text such as {quoted(value)} is taken as no reading; to have no warning, see `no_reading`"
+            self._notices.warn(
+                "word", f"text such as {quoted(value)} is taken as no reading; see `no_reading`"
             )
-            self._notices.warn("word", cause)
             return math.nan
         if number in self._sentinels:
             return math.nan
         if number and number == number:  # 0 needs no unit
             self._has_units |= bool(unit)
             if channel in self._plain:
-                self._units.check(channel, "")
-            self._units.check(channel, unit)
+                check_unit(self._units, channel, "")
+            check_unit(self._units, channel, unit)
         return number

@@ -26,6 +26,10 @@ _BLOCK = 2**18
 _XML_CODE_PAGE = re.compile(rb"""(?i)<\?xml[^>]*encoding=["'](iso-8859-(?:[1-9]|15)|windows-125[0-8])["']""")
 
 
+def no_progress(share: float) -> None:
+    """For work that nobody watches."""
+
+
 def file_name(path: Path) -> str:
     """What messages call a file."""
     return "standard input" if str(path) == "-" else str(path)
@@ -58,7 +62,7 @@ def joined(blocks: Iterable[str], name: str, limit: int = MAX_FILE) -> str:
     return text.getvalue()
 
 
-def read_blocks(path: Path, encoding: str | None = None, progress: Progress | None = None) -> Iterator[str]:
+def read_blocks(path: Path, encoding: str | None = None, progress: Progress = no_progress) -> Iterator[str]:
     """A file in blocks of whole lines. Only the last block can lack a final newline."""
     name, data = file_name(path), _bytes(path, progress)
     head, line, rest = next(data, b""), 1, ""
@@ -89,7 +93,7 @@ def read_blocks(path: Path, encoding: str | None = None, progress: Progress | No
         yield rest
 
 
-def _bytes(path: Path, progress: Progress | None) -> Iterator[bytes]:
+def _bytes(path: Path, progress: Progress) -> Iterator[bytes]:
     name = file_name(path)
     try:
         with nullcontext(sys.stdin.buffer) if str(path) == "-" else open(path, "rb") as stored:
@@ -98,7 +102,7 @@ def _bytes(path: Path, progress: Progress | None) -> Iterator[bytes]:
             size = path.stat().st_size if str(path) != "-" and path.is_file() else 0
             while data := stream.read(_BLOCK):
                 yield data
-                if progress and size:
+                if size:
                     progress(plain.tell() / size)
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise InputError(f"{name}: the gzip data is damaged or cut short: {error}") from None

@@ -82,7 +82,7 @@ def test_the_commands_read_a_server_as_they_read_files(server, tmp_path):
         ("http://ann:s3cret@{}", "level{tank=2}", "refused the query: .*parse error"),
         ("http://ann:s3cret@{}", "rate(level[1m])", "only a selector"),
         ("http://ann:s3cret@{}/elsewhere?key=s3cret", "level", "HTTP 404"),
-        ("http://ann:s3cret2@{}", "level", "other credentials"),
+        ("http://ann:s3cret2@{}", "level", "credentials are wanted"),
         ("http://ann:s3cret/@{}", "level", "address is not like"),
         ("https://ann:s3cret@{}", "level", "cannot be reached"),
     ],

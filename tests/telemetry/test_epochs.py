@@ -13,6 +13,8 @@ COUNTS = {
     "ntp": "3908988800",
     "datenum": "739204.9259259259",
     "julian": "2460263.42592593",
+    "mjd": "60262.925925926",
+    "d": "19675.925925926",
     "excel": "45244.925925926",
 }
 
@@ -28,6 +30,26 @@ def test_a_count_from_another_epoch_is_refused_with_the_unit_that_reads_it(tmp_p
         with pytest.raises(PayloadError, match=advice):
             reader.add("sensors/p", payload.encode(), T)
     assert read(tmp_path, table, time_unit=unit) == decode(payload, time_unit=unit) == [("p", T, 1)]
+
+
+def test_slow_samples_pass_through_the_size_of_a_serial_date(tmp_path):
+    content = "Logged,p\n" + "".join(f"{90 * n},1\n" for n in range(1000))
+    assert read(tmp_path, content, time="Logged")[-1] == ("p", 90 * 999 * 10**9, 1)
+
+
+def test_a_counter_of_no_known_unit_is_refused_even_if_it_wraps_at_once(tmp_path):
+    with pytest.raises(InputError, match="time_unit"):
+        read(tmp_path, "time,p\n" + "".join(f"{1000 * n % 2**32},1\n" for n in range(4_294_966, 4_294_999)))
+
+
+def test_senml_refuses_another_epoch_too():
+    with pytest.raises(PayloadError, match="not a plausible"):
+        decode('[{"bt": 3782844800, "v": 1}]', format="senml")
+
+
+@pytest.mark.parametrize("heading", ["Time (days)", "Time [d]"])
+def test_a_heading_may_state_days(tmp_path, heading):
+    assert read(tmp_path, f"{heading},p\n0.5,1\n") == [("p", 43_200 * 10**9, 1)]
 
 
 def test_a_stated_unit_reads_any_year(tmp_path):

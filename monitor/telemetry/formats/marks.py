@@ -36,46 +36,33 @@ class MarkFinder:
     ) -> None:
         self._value, self._quality, self._settings, self._intake = value, quality, settings, intake
         others = {*value, settings.time, settings.node}
-        self._keys = {key for key in KEYS if key not in others and not names.find(key)}
+        self._keys = {
+            key for key in KEYS if key not in others and not names.find(key) and settings.quality != ""
+        }
         self._judges: dict[tuple[str, bool], NamedQuality] = {}
 
     def find(self, records: Sequence[tuple[Any, ...]]) -> list[Any]:
         """The mark of each record, given with the objects around it: None for none, a list for a batch."""
-        if self._quality is None and not self._has_marks(records):
+        if not self._quality and all(
+            self._keys.isdisjoint(each) for scopes in records for each in self._holders(scopes)
+        ):
             return [None] * len(records)
-        found = [self._configured(scopes) for scopes in records]
-        if self._settings.quality == "":
-            return found
+        found = [self._configured(scopes, self._quality) if self._quality else None for scopes in records]
         named = {at: list(self._named(records[at])) for at, mark in enumerate(found) if mark is None}
         seen: dict[NamedQuality, list[Any]] = defaultdict(list)
-        for marks in named.values():
-            for judge, mark in marks:
-                seen[judge] += mark if type(mark) is list else [mark]
-                limit_batch(len(seen[judge]), "or more quality marks")
+        for judge, mark in (each for marks in named.values() for each in marks):
+            seen[judge] += mark if type(mark) is list else [mark]
+            limit_batch(len(seen[judge]), "or more quality marks")
         for judge, all_marks in seen.items():
             judge.learn(all_marks)
-        for at, marks in named.items():
-            found[at] = _verdicts(marks) if marks else None
-        return found
+        return [_verdicts(named[at]) if named.get(at) else mark for at, mark in enumerate(found)]
 
-    def _has_marks(self, records: Sequence[tuple[Any, ...]]) -> bool:
-        for scopes in records:
-            for holder in scopes if len(self._value) < 2 else self._holders(scopes):
-                if type(holder) is dict and not self._keys.isdisjoint(holder):
-                    return True
-        return False
-
-    def _configured(self, scopes: tuple[Any, ...]) -> Any:
-        path = self._quality
-        if path is None:
-            return None
-        for scope in scopes:
-            if (mark := follow(scope, path)) is not ABSENT:
-                return mark
+    def _configured(self, scopes: tuple[Any, ...], path: JsonPath) -> Any:
         # The path may end in a code where the payload has just a number, or a symbol.
-        mark = follow(scopes[0], path[:-1]) if path[-2:-1] and path[-2] in KEYS else ABSENT
-        if mark is not ABSENT:
-            return mark
+        for steps in (path, path[:-1]) if path[-2:-1] and path[-2] in KEYS else (path,):
+            for scope in scopes:
+                if (mark := follow(scope, steps)) is not ABSENT:
+                    return mark
         for holder in self._holders(scopes[:1]):
             if any(map(is_plainly_bad, holder.values())):
                 return BAD
@@ -83,16 +70,13 @@ class MarkFinder:
                 if NAMES[KEYS[key]] in ("quality", "validity") and not isinstance(holder[key], dict):
                     return holder[key]
         if "status" not in str(path).lower():
-            self._intake.notices.warn(
-                "no_mark",
-                f"a record has nothing at {quoted(self._settings.quality)}, and is taken as good;"
-                " see that `quality` has the right path",
-            )
+            cause = f"a record has nothing at {quoted(self._settings.quality)}, and is taken as good"
+            self._intake.notices.warn("no_mark", f"{cause}; see that `quality` has the right path")
         return None
 
     def _named(self, scopes: tuple[Any, ...]) -> Iterator[_Mark]:
         for holder in self._holders(scopes):
-            for key in holder.keys() & self._keys:
+            for key in self._keys.intersection(holder):
                 beside = NODE not in self._value and holder is follow(scopes[0], self._value[:-1])
                 if (key, beside) not in self._judges:
                     self._judges[key, beside] = NamedQuality(key, KEYS[key], self._intake.notices, beside)
@@ -100,8 +84,12 @@ class MarkFinder:
 
     def _holders(self, scopes: tuple[Any, ...]) -> list[dict[str, Any]]:
         """The objects on the way to the value."""
-        inner = (follow(scopes[0], self._value[:depth]) for depth in range(1, len(self._value)))
-        return [holder for holder in (*inner, *scopes) if type(holder) is dict]
+        if self._value[1:]:
+            scopes = (
+                *(follow(scopes[0], self._value[:depth]) for depth in range(1, len(self._value))),
+                *scopes,
+            )
+        return [holder for holder in scopes if type(holder) is dict]
 
 
 def _verdicts(marks: list[_Mark]) -> Any:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable
 from typing import Any, NamedTuple
 
 from monitor.errors import InputError
 from monitor.samples import NS
 from monitor.telemetry.documents import read_documents
+from monitor.telemetry.epochs import FIRST, LAST
 from monitor.telemetry.formats.base import Format
 from monitor.telemetry.intake import Intake, Message, Nanoseconds, stale
 from monitor.telemetry.names import Names, Target
 from monitor.telemetry.notices import listed
 from monitor.telemetry.refusals import MAX_NAME, PayloadError, limit_batch
-from monitor.telemetry.series import FirstSeen
+from monitor.telemetry.series import check_unit
 from monitor.telemetry.settings import SourceSettings
 from monitor.telemetry.unix import FARTHEST, POWERS, power_by_size, scaled
 from monitor.telemetry.values import read_value
@@ -40,7 +42,7 @@ class SenmlFormat(Format):
         super().__init__(settings, names, intake)
         self._sole: dict[Target, str] = {}
         """The one name that has fed each target, where `value` does not choose."""
-        self._units = FirstSeen("unit", "give each quantity a name of its own, and keep to one unit")
+        self._units: dict[Hashable, str] = {}
 
     def read(self, payload: bytes, message: Message) -> None:
         records = _resolve(read_documents(decode_text(payload)))
@@ -50,10 +52,13 @@ class SenmlFormat(Format):
                 continue
             try:
                 time = self._time(record.fields, message)
-                self._check_unit(record.fields, target)
+                if unit := record.fields.get("u", record.fields.get("bu")):
+                    check_unit(self._units, target, str(unit)[:MAX_NAME])
                 readings.append((time, target, self._value(record.fields, target)))
-            except PayloadError as error:
-                message.refuse(error)
+            except InputError as error:
+                message.refuse(
+                    error if isinstance(error, PayloadError) else PayloadError("bad_value", str(error))
+                )
         for time, target, value in sorted(readings, key=lambda reading: reading[0]):
             self.intake.put(message, target, Nanoseconds(time), value)
 
@@ -99,13 +104,6 @@ class SenmlFormat(Format):
             return isinstance(error, AmbiguousNumberError)
         return True
 
-    def _check_unit(self, fields: dict[str, Any], target: Target) -> None:
-        try:
-            if unit := fields.get("u", fields.get("bu")):
-                self._units.check(target, str(unit)[:MAX_NAME])
-        except InputError as error:
-            raise PayloadError("bad_value", str(error)) from None
-
     def _time(self, fields: dict[str, Any], message: Message) -> int:
         parts = [fields.get(key, 0) for key in ("bt", "t")]
         try:
@@ -117,7 +115,7 @@ class SenmlFormat(Format):
         numbers = [plain for plain in plains if plain is not None]
         by_size = power_by_size(max(abs(float(plain)) for plain in numbers))
         time = sum(scaled(plain, POWERS.get(self.settings.time_unit or "", by_size)) for plain in numbers)
-        if time < _RELATIVE:
+        if is_relative := time < _RELATIVE:
             if not self.intake.uses_arrival:
                 cause = (
                     "the time counts from now, as any below 2^28 does; send `bt`, or set arrival_time = true"
@@ -126,10 +124,9 @@ class SenmlFormat(Format):
             if message.retained:
                 raise stale()
             time += message.arrival_ns or 0
-        if abs(time) > FARTHEST:
-            raise PayloadError(
-                "bad_time", f"time: {quoted(' + '.join(numbers))} is not between 1824 and 2116"
-            )
+        if abs(time) > FARTHEST or not (is_relative or self.settings.time_unit or FIRST <= time / NS <= LAST):
+            cause = "is not a plausible Unix time; to read it as one all the same, set `time_unit`"
+            raise PayloadError("bad_time", f"time: {quoted(' + '.join(numbers))} {cause}")
         return time
 
     def _value(self, fields: dict[str, Any], target: Target) -> Any:
@@ -137,11 +134,7 @@ class SenmlFormat(Format):
             return fields.get("vs", fields.get("vb"))
         if "bv" not in fields:
             return fields["v"]
-        try:
-            parts = [read_value(fields[key], self.intake.decimal, target.is_input) for key in ("bv", "v")]
-        except InputError as error:
-            raise PayloadError("bad_value", f"value: {error}") from None
-        return parts[0] + parts[1]
+        return sum(read_value(fields[key], self.intake.decimal, target.is_input) for key in ("bv", "v"))
 
 
 def _resolve(documents: list[Any]) -> list[_Record]:

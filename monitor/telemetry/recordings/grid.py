@@ -66,7 +66,7 @@ class Rows:
         self._line = line + lines_in_row(head.split("\n", line - 1)[-1], self.separator)
         self._blocks = chain(head.split("\n", self._line - 1)[self._line - 1 :], blocks)
 
-    def __iter__(self) -> Iterator[Grid]:
+    def __iter__(self) -> Iterator[tuple[Layout, Grid]]:
         held = ""
         for block in self._blocks:
             text, newline, held = (held + block).rpartition("\n")
@@ -77,14 +77,14 @@ class Rows:
                     held = unclosed + held
                     self._line -= unclosed.count("\n")
                 self._line += text.count("\n") + 1
-                yield grid
+                yield self.layout, grid
         if "\n" in held:
             raise OpenQuoteError(self._line)
         if held.strip("\0\x1a \t"):
             grid, unclosed = self._untidy(held.rstrip("\x1a"), unended=True)
             if unclosed:
                 self._cut()
-            yield grid
+            yield self.layout, grid
 
     def _clean(self, text: str) -> Grid | None:
         """The quick way, for lines that all have the header's width and need no quotes."""

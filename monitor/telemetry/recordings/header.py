@@ -50,7 +50,7 @@ class Labels:
         self.settings, self.names, self.inputs = settings, list(channels.names), channels.others
         self.strangers: dict[str, None] = {}
         """A few of the names in a long file or of series that are not ours."""
-        self._series = SeriesChoice(settings.where, settings.quality)
+        self.series = SeriesChoice(settings.where, settings.quality)
         known = targets(channels)
         self.unknown = [str(name) for name in settings.columns.values() if str(name) not in known]
         """What `columns` maps to, but is not configured."""
@@ -84,7 +84,7 @@ class Labels:
     def of_series(self, tags: Mapping[str, str], field: str) -> str | None:
         """The channel of a series of Influx or Prometheus, if it is ours. `field` is its field or metric."""
         key, value = self.settings.node or ("node" if "node" in tags else None), self.settings.value
-        if not self._series.is_wanted(tags):
+        if not self.series.is_wanted(tags):
             return None
         names = [tags.get(key, "")] if key else list(tags.values())
         found = {match[1] for name in names if (match := self.find(f"{name}.{field}"))}
@@ -103,7 +103,7 @@ class Labels:
             for name in (*names, field):
                 self.pass_over(name)
             return None
-        self._series.check(channels[0], tags)
+        self.series.check(channels[0], tags)
         return channels[0]
 
     def find(self, label: str) -> tuple[int, Target] | None:

@@ -39,7 +39,7 @@ def without_note(heading: str) -> str:
 
 def stated_unit(cell: str) -> TimeUnit | None:
     """The unit of time that a cell such as `ms` or `[s]` states."""
-    return UNIT_NAMES.get(fold(cell).strip("()[] "))
+    return "d" if (name := fold(cell).strip("()[] ")) == "d" else UNIT_NAMES.get(name)
 
 
 def word(heading: str) -> tuple[str, TimeUnit | None]:

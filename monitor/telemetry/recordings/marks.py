@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 from monitor.telemetry.notices import Notices
 from monitor.telemetry.quality import NAMES, NamedQuality, Quality
@@ -87,28 +87,10 @@ def _name(words: Tokens) -> str | None:
     return next((_SPELLINGS[end] for end in ends if end in _SPELLINGS), None)
 
 
-class MarkReader:
-    """Judges the marks in the columns of one file."""
-
-    def __init__(self, notices: Notices) -> None:
-        self._notices = notices
-        self._judges: dict[tuple[str, bool], Quality | NamedQuality] = {}
-
-    def are_good(
-        self, mark: Mark, heading: str, settings: RecordingSettings, cells: Sequence[Any]
-    ) -> list[bool]:
-        judge = self._judges.get((heading, mark.beside))
-        if judge is None:
-            if mark.name is None:
-                judge = Quality(settings.good, self._notices, heading)
-            else:
-                refuses = NAMES[mark.name] != "status" or (
-                    mark.beside and mark.is_first and mark.name not in _VAGUE
-                )
-                judge = NamedQuality(heading, mark.name, self._notices, mark.beside, refuses)
-            if len(self._judges) < 2**16:
-                self._judges[heading, mark.beside] = judge
-        if isinstance(judge, NamedQuality):
-            judge.learn(cells)
-        known = {cell: judge.is_good(cell) for cell in {cell for cell in cells if type(cell) is str}}
-        return [known[cell] if type(cell) is str else judge.is_good(cell) for cell in cells]
+def judge_of(
+    mark: Mark, heading: str, settings: RecordingSettings, notices: Notices
+) -> Quality | NamedQuality:
+    if mark.name is None:
+        return Quality(settings.good, notices, heading)
+    refuses = NAMES[mark.name] != "status" or (mark.beside and mark.is_first and mark.name not in _VAGUE)
+    return NamedQuality(heading, mark.name, notices, mark.beside, refuses)

@@ -42,7 +42,7 @@ def in_time_order(
         steps += 1 + int(np.count_nonzero(np.diff(batch.time_ns)))
         if (steps > _STEPS and count > 4 * _RUN) or count > _HEAD:
             break
-    layout = head and ("with a time for each sensor" if has_own_times() else _layout(head))
+    layout = head and ("with times of their own for each sensor" if has_own_times() else _layout(head))
     batches = chain(iter(head), batches)
     del head
     if layout:
@@ -74,9 +74,7 @@ def sorted_on_disk(batches: Iterable[Samples], progress: Progress, once: bool = 
     spans, marks, size = [], [], 0
     with tempfile.TemporaryFile() as spool:
         for batch in batches:
-            records = np.empty(len(batch.value), _RECORD)
-            records["channel"], records["time"], records["value"] = batch
-            records = records[np.argsort(batch.time_ns, kind="stable")]
+            records = np.rec.fromarrays(batch, _RECORD)[np.argsort(batch.time_ns, kind="stable")]
             spool.write(records.tobytes())
             marks.append(records["time"][-size % _STRIDE :: _STRIDE].copy())
             spans.append((size, size := size + len(records)))

@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-import base64
+import asyncio
 import re
 from collections.abc import Iterator
-from http.client import HTTPException
-from urllib.error import HTTPError
-from urllib.parse import unquote, urlencode, urlsplit
-from urllib.request import Request, urlopen
 
 import msgspec
 import numpy as np
@@ -18,14 +14,12 @@ from monitor.samples import Samples
 from monitor.telemetry.notices import Notices
 from monitor.telemetry.recordings.header import Labels
 from monitor.text import quoted
-from monitor.text.files import MAX_FILE, Progress
+from monitor.text.files import Progress
 
 _MS = 10**6
 _PAGE = 200_000
 """Samples to aim at in one reply."""
-_TIMEOUT = 150
-"""Seconds: a little more than Prometheus gives a query."""
-_TOO_MUCH = re.compile(r"too many|exceed|limit|more than|timed? ?out", re.IGNORECASE)
+_TOO_MUCH = re.compile(r"too many|exceed|limit|more than|timed? ?out|too large", re.IGNORECASE)
 
 
 class _Series(msgspec.Struct):
@@ -39,7 +33,6 @@ class _Data(msgspec.Struct):
 
 
 class _Reply(msgspec.Struct):
-    status: str
     data: _Data | None = None
     error: str = ""
     warnings: list[str] = []
@@ -51,7 +44,7 @@ def read_reply(text: str | bytes, labels: Labels, notices: Notices) -> tuple[Sam
         reply = msgspec.json.decode(text, type=_Reply, strict=False)
     except (ValueError, RecursionError) as error:
         raise InputError(f"the reply is not that of a Prometheus query: {error}") from None
-    if reply.status != "success" or reply.data is None:
+    if reply.data is None:
         raise InputError(f"Prometheus refused the query: {quoted(reply.error, 300)}")
     if reply.data.result_type != "matrix":
         raise InputError("this Prometheus reply is for one instant; query a range of time")
@@ -73,18 +66,19 @@ class Server:
     """`url` may hold a user's name and password. Messages use `name`, which has neither, nor parameters."""
 
     def __init__(self, url: str, password: str | None = None, token: str | None = None) -> None:
+        from yarl import URL
+
         try:
-            parts = urlsplit(url)
-            if not parts.hostname or parts.port == 0 or "@" in parts.path + parts.query + parts.fragment:
+            if not (address := URL(url)).host or "@" in address.raw_path_qs + address.raw_fragment:
                 raise ValueError
         except ValueError:
             raise InputError("the server's address is not like http://USER@HOST:9090/PATH") from None
-        path = re.sub(r"(?:/api/v1(?:/query(?:_range)?)?|/graph|/query)?/*$", "", parts.path, count=1)
-        self.name, self._parameters = f"{parts.scheme}://{parts.netloc.rpartition('@')[2]}{path}", parts.query
-        pair = f"{unquote(parts.username or '')}:{unquote(parts.password or '') or password or ''}"
-        self._authorization = f"Bearer {token.strip()}" if token else ""
-        if parts.username:
-            self._authorization = f"Basic {base64.b64encode(pair.encode()).decode()}"
+        path = re.sub(r"(?:/api/v1(?:/query(?:_range)?)?|/graph|/query)?/*$", "", address.path, count=1)
+        self.name, self._url = f"{address.origin()}{path}", address.with_path(f"{path}/api/v1/query")
+        self._parameters = address.query
+        if address.user and not address.password:
+            self._url = self._url.with_password(password)
+        self._headers = {"Authorization": f"Bearer {token.strip()}"} if token and not address.user else {}
 
     def read(
         self,
@@ -102,7 +96,7 @@ class Server:
             end = min(start + window, last)
             try:
                 # Versions differ on whether a window holds its start, so it begins earlier and is cut.
-                reply = self._get(f"{selector}[{end - start + 1}ms]", end)
+                reply = asyncio.run(self._get(f"{selector}[{end - start + 1}ms]", end))
                 samples, count = read_reply(reply, labels, notices)
             except InputError as error:
                 if end - start < 1000 or not _TOO_MUCH.search(str(error)) or "one channel" in str(error):
@@ -116,26 +110,21 @@ class Server:
         if not total:
             raise InputError(f"has no samples of {quoted(selector, 200)} in that range of time")
 
-    def _get(self, query: str, time_ms: int) -> bytes:
-        parameters = urlencode({"query": query, "time": f"{time_ms / 1000:.3f}"})
-        request = Request(f"{self.name}/api/v1/query?{parameters}&{self._parameters}")
-        if self._authorization:
-            request.add_unredirected_header("Authorization", self._authorization)
-        try:
-            try:
-                response = urlopen(request, timeout=_TIMEOUT)
-            except HTTPError as error:
-                response = error
-            with response:
-                body: bytes = response.read(MAX_FILE + 1)
-        except (OSError, HTTPException, ValueError) as error:
-            # Any other error's own words may quote the request, with its credentials.
-            cause = getattr(error, "reason", error) if isinstance(error, OSError) else type(error).__name__
+    async def _get(self, query: str, time_ms: int) -> bytes:
+        import aiohttp
+
+        url = self._url.with_query(self._parameters).update_query(query=query, time=f"{time_ms / 1000:.3f}")
+        try:  # A redirect to another server loses the credentials.
+            async with aiohttp.request("GET", url, headers=self._headers) as response:
+                if response.status != 200 and response.content_type != "application/json":
+                    mend = (
+                        "its credentials are wanted; see --help"
+                        if response.status in (401, 403)
+                        else "see to the address"
+                    )
+                    raise InputError(f"answers HTTP {response.status} {quoted(response.reason)}; {mend}")
+                return await response.read()
+        except (aiohttp.ClientError, OSError) as error:
+            # The words of any other error may quote the request, with its credentials.
+            cause = error if isinstance(error, aiohttp.ClientConnectorError) else type(error).__name__
             raise InputError(f"cannot be reached: {cause}") from None
-        if response.status in (401, 403):
-            raise InputError(f"wants other credentials (HTTP {response.status}); see --help")
-        if response.status != 200 and not body.startswith(b"{"):
-            raise InputError(f"answers HTTP {response.status} {quoted(response.reason)}; see to the address")
-        if len(body) > MAX_FILE:
-            raise InputError(f"the reply exceeds {MAX_FILE >> 20} MiB; select fewer series")
-        return body

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
-from functools import partial
-from itertools import chain
+from contextlib import suppress
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -16,26 +15,31 @@ from monitor.errors import InputError
 from monitor.samples import NS, Channels, Samples
 from monitor.telemetry.coarse import CoarseWatch
 from monitor.telemetry.epochs import LONGEST_ELAPSED
-from monitor.telemetry.notices import Notices, listed
-from monitor.telemetry.recordings.grid import Rows
-from monitor.telemetry.recordings.header import Labels
+from monitor.telemetry.notices import Notices, listed, naming
+from monitor.telemetry.recordings.grid import Grid, Rows
+from monitor.telemetry.recordings.header import Labels, Layout
 from monitor.telemetry.recordings.order import in_time_order, sorted_on_disk
 from monitor.telemetry.recordings.parquet import read_parquet
 from monitor.telemetry.recordings.prometheus import Server, read_reply
-from monitor.telemetry.recordings.records import influx_records, is_one_document, json_records, record_grids
+from monitor.telemetry.recordings.records import (
+    ONE_DOCUMENT,
+    influx_records,
+    json_records,
+    record_grids,
+    without_remarks,
+)
 from monitor.telemetry.recordings.table import TableReader
 from monitor.telemetry.recordings.workbook import Workbook
 from monitor.telemetry.settings import RecordingSettings
-from monitor.text.files import Progress, file_name, joined, read_blocks
+from monitor.text.files import Progress, file_name, joined, no_progress, read_blocks
 
-_AFTER_REMARKS = r"(?:\s*+(?:#|//|```|CREATE DATABASE ).*+\n)*+\s*+"
-_JSON = re.compile(_AFTER_REMARKS + r"(?:\[\s*+)?\{")
-_LINE_PROTOCOL = re.compile(_AFTER_REMARKS + r'(?:[^\s\\"]|\\.)++ ++(?:[^\s=,\\]|\\.)++=\S.* \d++ *\n')
-_PROMETHEUS = re.compile(r'\s*\{[^[]*"(?:resultType|errorType)"')
+_JSON = re.compile(r"\s*(?:\[\s*)?\{")
+_LINE_PROTOCOL = re.compile(r'\s*(?:[^\s\\"]|\\.)++ ++(?:[^\s=,\\]|\\.)++=\S.* \d++ *(?:\n|$)')
+_PROMETHEUS = re.compile(r'\s*\{[^[]*"(?:resultType|errorType|result"\s*:\s*\[\s*\{\s*"metric)"')
 
 
 def read_recording(
-    path: Path, channels: Channels, settings: RecordingSettings, progress: Progress | None = None
+    path: Path, channels: Channels, settings: RecordingSettings, progress: Progress = no_progress
 ) -> Iterator[Samples]:
     """The samples of a file, or of standard input for `-`, in batches and in the file's order.
 
@@ -45,10 +49,10 @@ def read_recording(
 
 
 def read_recordings(
-    paths: Sequence[Path], channels: Channels, settings: RecordingSettings, progress: Progress | None = None
+    paths: Sequence[Path], channels: Channels, settings: RecordingSettings, progress: Progress = no_progress
 ) -> Iterator[Samples]:
     """Several files make one history, in order of time. A sample that two of them hold comes once."""
-    labels, progress = Labels(channels, settings), progress or (lambda share: None)
+    labels = Labels(channels, settings)
     if len(paths) == 1:
         return _checked(_file(paths[0], labels, progress), labels, Notices(file_name(paths[0])))
     merged = sorted_on_disk(_in_turn(paths, labels, progress), progress, once=True)
@@ -59,7 +63,7 @@ def read_server(
     server: Server, selector: str, span_ns: tuple[int, int], labels: Labels, progress: Progress
 ) -> Iterator[Samples]:
     notices = Notices(server.name)
-    with _naming(server.name):
+    with naming(server.name):
         yield from _checked(server.read(selector, *span_ns, labels, notices, progress), labels, notices)
 
 
@@ -67,7 +71,7 @@ def _in_turn(paths: Sequence[Path], labels: Labels, progress: Progress) -> Itera
     earlier: list[tuple[Path, set[int], list[float]]] = []
     for number, path in enumerate(paths):
         heard, times = set[int](), list[float]()
-        for batch in _file(path, labels, lambda share: None):
+        for batch in _file(path, labels, no_progress):
             heard.update(np.unique(batch.channel).tolist())
             times += np.quantile(batch.time_ns, (0.05, 0.95)).tolist()
             yield batch
@@ -87,7 +91,7 @@ def _file(path: Path, labels: Labels, progress: Progress) -> Iterator[Samples]:
     if path.is_file():  # A pipe can only hold text, as the other kinds cannot be read in one pass.
         with suppress(OSError), path.open("rb") as stored:
             mark = stored.read(5)
-    with _naming(notices.place):
+    with naming(notices.place):
         if mark.startswith(b"PK\3\4"):
             book = Workbook(path)
             if book.is_1904 and settings.time_unit == "excel":
@@ -97,29 +101,28 @@ def _file(path: Path, labels: Labels, progress: Progress) -> Iterator[Samples]:
             labels, blocks = labels.using(replace(settings, decimal=".")), read_parquet(path, progress)
         else:
             blocks = read_blocks(path, settings.encoding, progress)
-        blocks = chain([head := next(blocks, "")], blocks)
-        table = partial(TableReader, notices=notices)
+        blocks = chain([head := "".join(islice(blocks, 2))], blocks)
+        head = without_remarks(head)
         if _PROMETHEUS.match(head):
-            samples = read_reply(joined(blocks, notices.place), labels, notices)[0]
-            for start in range(0, len(samples.value), 2**14):
-                yield samples.where(slice(start, start + 2**14))
-                progress(min(1, (start + 2**14) / len(samples.value)))
+            samples, _ = read_reply(without_remarks(joined(blocks, notices.place)), labels, notices)
+            yield from sorted_on_disk([samples], progress) if len(samples.value) else ()
             return
-        if _JSON.match(head):
-            reader = table(record_grids(json_records(blocks, labels, notices), labels, notices), labels)
-        elif _LINE_PROTOCOL.match(head):
-            own = labels.using(replace(settings, time=None, node=None, value=None, where={}, columns={}))
-            reader = table(record_grids(influx_records(blocks, labels), own, notices), own)
+        grids: Iterable[tuple[Layout, Grid]]
+        if is_by_series := bool(_LINE_PROTOCOL.match(head) and not _JSON.match(head)):
+            records = influx_records(blocks, labels)
+            labels = labels.using(replace(settings, time=None, node=None, value=None, where={}, columns={}))
+            grids = record_grids(records, labels, notices)
+        elif _JSON.match(head):
+            grids = record_grids(json_records(blocks, head, labels, notices), labels, notices)
         else:
-            rows = Rows(blocks, labels, notices)
-            reader = table(
-                ((rows.layout, grid) for grid in rows), labels, zone=rows.zone, separator=rows.separator
-            )
+            grids = Rows(blocks, labels, notices)
+        table = TableReader(grids, labels, notices)
         try:
-            yield from in_time_order(iter(reader), notices.place, reader.has_own_times, progress)
+            yield from in_time_order(
+                iter(table), notices.place, lambda: is_by_series or table.has_own_times(), progress
+            )
         except InputError as error:
-            unit = "record" if _JSON.match(head) and is_one_document(head) else "line"
-            raise InputError(re.sub(r"^(from )?line", rf"\1{unit}", str(error))) from None
+            raise InputError(str(error).replace("line ", "record ", bool(ONE_DOCUMENT.match(head)))) from None
 
 
 def _checked(batches: Iterable[Samples], labels: Labels, notices: Notices) -> Iterator[Samples]:
@@ -140,11 +143,3 @@ def _checked(batches: Iterable[Samples], labels: Labels, notices: Notices) -> It
         if not heard.any():
             raise InputError(f"{notices.place}: {cause}")
         notices.warn("silent", cause)
-
-
-@contextmanager
-def _naming(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {str(error).removeprefix(f'{place}: ')}") from None

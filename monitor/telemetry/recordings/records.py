@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
-from itertools import chain, groupby, islice
+from itertools import groupby, islice
 from typing import Any
 
 from monitor.errors import InputError
@@ -20,19 +20,20 @@ from monitor.telemetry.values import Digits
 from monitor.text.files import joined
 
 Records = Iterator[tuple[int, Any]]
-"""Each after the number of its line, or its place in an array."""
-REMARKS = ("#", "//", "```", "CREATE DATABASE ")
+"""Each after the number of its line, or of its place in one document."""
+ONE_DOCUMENT = re.compile(r"\s*(?:\[\s*\{|\{[^}\n]*\n)")
 
 
-def is_one_document(head: str) -> bool:
-    return re.match(r"\s*(?:\[|\{[^}\n]*\n)", head) is not None
+def without_remarks(text: str) -> str:
+    """The text with its comments, its code fences and the statement that starts an Influx export emptied."""
+    return re.sub(r"(?m)^(?:#|//|```|CREATE DATABASE ).*", "", text)
 
 
-def json_records(blocks: Iterator[str], labels: Labels, notices: Notices) -> Records:
+def json_records(blocks: Iterator[str], head: str, labels: Labels, notices: Notices) -> Records:
     """An object on each line, or one document, which cannot be streamed."""
-    blocks = chain([head := next(blocks)], blocks)
-    if is_one_document(head):
-        yield from enumerate(_within(read_documents(joined(blocks, notices.place)), labels), 1)
+    if ONE_DOCUMENT.match(head):
+        text = without_remarks(joined(blocks, notices.place))
+        yield from enumerate(_within(read_documents(text), labels), 1)
         return
     for number, line in _lines(blocks):
         try:
@@ -67,26 +68,26 @@ def record_grids(records: Records, labels: Labels, notices: Notices) -> Iterator
     headers: dict[tuple[str, ...], dict[str, None]] = {}
     faults: list[str] = []
 
+    @lru_cache(256)
+    def roles_of(keys: tuple[str, ...]) -> tuple[str, ...]:
+        layout = layout_of(keys)
+        roles = next(iter(layout.clocks.values())).time, layout.node, layout.value
+        return tuple(keys[at] for at in roles if at is not None)
+
     def rows() -> Iterator[tuple[tuple[str, ...], int, dict[str, Any]]]:
         for number, record in records:
+            if type(record) is not dict:
+                raise InputError(f"line {number}: is not a JSON object")
             try:
-                if type(record) is not dict:
-                    raise InputError("is not a JSON object")
-                for row in _rows(dict(_flatten(record, "", settings.quality or "")), labels):
-                    layout = layout_of(tuple(row))
-                    roles = (*layout.clocks.values(),)[0].time, layout.node, layout.value
-                    yield tuple(layout.header[at] for at in roles if at is not None), number, row
+                for row in _rows(record, labels):
+                    yield roles_of(tuple(row)), number, row
             except InputError as error:
                 # A log may hold other lines too; but one with a reading of ours must be understood.
-                if (
-                    type(record) is not dict
-                    or any(map(labels.find, record))
-                    or {"node", "value"} <= {*record}
-                ):
+                if any(map(labels.find, record)) or {"node", "value"} <= record.keys():
                     raise InputError(f"line {number}: {error}") from None
                 if any(type(cell) is str and labels.find(cell) for cell in record.values()):
                     notices.warn(
-                        "keys", f"line {number}: names one of our channels, but has no time or no value"
+                        "keys", f"line {number}: names a channel of ours, but has no time or no value"
                     )
                 faults[:] = faults or [f"line {number}: {error}"]
 
@@ -103,8 +104,10 @@ def record_grids(records: Records, labels: Labels, notices: Notices) -> Iterator
 
 
 def _lines(blocks: Iterable[str]) -> Iterator[tuple[int, str]]:
-    lines = enumerate((line for block in blocks for line in re.findall(r".*\n|.+", block)), 1)
-    return ((n, line) for n, line in lines if line.strip("\0\x1a \t\n") and not line.startswith(REMARKS))
+    lines = enumerate(
+        (line for block in blocks for line in re.findall(r".*\n|.+", without_remarks(block))), 1
+    )
+    return ((n, line) for n, line in lines if line.strip("\0\x1a \t\n"))
 
 
 def _within(documents: list[Any], labels: Labels) -> Iterator[Any]:
@@ -112,16 +115,15 @@ def _within(documents: list[Any], labels: Labels) -> Iterator[Any]:
     for found in documents:
         if type(found) is list:
             yield from found
-        elif type(found) is dict and all(
-            type(part) is list and dict in map(type, part[:1]) for part in found.values()
-        ):
+        elif type(found) is dict and all(map(_is_array_of_records, found.values())):
             for name, part in found.items():
-                yield from (
-                    {"node": name} | each if labels.find(name) and type(each) is dict else each
-                    for each in part
-                )
+                yield from ({"node": name} | each for each in part) if labels.find(name) else part
         else:
             yield found
+
+
+def _is_array_of_records(part: Any) -> bool:
+    return type(part) is list and all(type(each) is dict for each in part)
 
 
 def _flatten(record: dict[str, Any], prefix: str, quality: str) -> Iterator[tuple[str, Any]]:
@@ -138,6 +140,8 @@ def _flatten(record: dict[str, Any], prefix: str, quality: str) -> Iterator[tupl
 
 def _rows(record: dict[str, Any], labels: Labels) -> Iterator[dict[str, Any]]:
     """A row for each time of a batch, and for each output of a sensor that has several."""
+    if dict in map(type, record.values()):
+        record = dict(_flatten(record, "", labels.settings.quality or ""))
     if list not in map(type, record.values()):
         yield record
         return

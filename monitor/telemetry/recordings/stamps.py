@@ -10,9 +10,8 @@ import numpy as np
 from monitor.arrays import Bools, Ints
 from monitor.errors import InputError
 from monitor.samples import NS
-from monitor.telemetry.epochs import OutOfRangeError
-from monitor.telemetry.intake import SET_DECIMAL
-from monitor.telemetry.notices import Notices
+from monitor.telemetry.epochs import LONGEST_ELAPSED, OutOfRangeError
+from monitor.telemetry.notices import Notices, naming
 from monitor.telemetry.recordings.clocks import Clock
 from monitor.telemetry.recordings.grid import Grid
 from monitor.telemetry.recordings.header import Layout
@@ -22,7 +21,7 @@ from monitor.telemetry.times import RepeatedHours, TimeReader
 from monitor.telemetry.unix import FARTHEST, is_plain
 from monitor.telemetry.zones import heading_zone
 from monitor.text import quoted
-from monitor.text.numbers import AmbiguousNumberError, DecimalMark, find_decimal, means_no_reading
+from monitor.text.numbers import DecimalMark, find_decimal, means_no_reading
 
 _FOOTER = 50
 """The most rows of totals and remarks under a table."""
@@ -74,22 +73,21 @@ class TimeColumn:
         cells = self._cells.texts(column)
         if not cells:
             return times, timed
-        if self.decimal is None and not self.started:
-            self.decimal = find_decimal(cells[:1000])
-        decimal = self.decimal or hint
         if not self.started:
-            self._check_first(cells[:1000], decimal, grid.lines[int(wanted.argmax())])
+            self.decimal = self.decimal or find_decimal(cells[:1000])
+            self._check_first(cells[:1000], self.decimal or hint, grid.lines[int(wanted.argmax())])
+        decimal = self.decimal or hint
         plain = self._plain(cells, decimal)
         if plain is None or (plain == FARTHEST).all():
-            zones = self._cells.zones(column)
-            self._each(grid, cells, zones, decimal, times, timed)
+            stamps = self._each(grid, cells, self._cells.zones(column), decimal, timed)
+            times[timed] = stamps
         else:
             self._data_follows()
             times[wanted] = plain
         if (fractions := self._cells.fractions(column)) is not None:
             times[wanted] += np.where(times[wanted] % NS == 0, fractions, 0)
-        if timed.any():
-            self.started = True
+        self.started |= bool(timed.any())
+        if (timed & (times < LONGEST_ELAPSED * NS)).any():
             times[timed] = self._unwrapped(times[timed])
         return times, timed
 
@@ -102,10 +100,8 @@ class TimeColumn:
     def _check_first(self, cells: list[str], decimal: DecimalMark | None, line: int) -> None:
         settings, reader = self.layout.settings, self._reader
         reader.unit = reader.unit or stated_unit(cells[0])
-        try:
-            reader.check_first(cells, decimal, word(self._heading)[0] not in _ELAPSED and not reader.unit)
-        except InputError as error:
-            raise InputError(f"line {line}, column {quoted(self._heading)}: {error} in [recording]") from None
+        with naming(f"line {line}, column {quoted(self._heading)}"):
+            reader.check_first(cells, decimal, word(self._heading)[0] not in _ELAPSED)
         is_small = all(re.fullmatch(r"\s*\d{1,8}\s*", cell) for cell in cells)
         if is_small and not (self._heading or reader.unit or settings.time == ""):
             raise InputError(
@@ -115,13 +111,11 @@ class TimeColumn:
 
     def _unwrapped(self, times: Ints) -> Ints:
         """A 32-bit counter of milliseconds or microseconds starts again at 0, and its times run on."""
-        period, longest_gap = (
-            (2**32 * 1000, 30 * NS) if self._reader.unit == "us" else (2**32 * 10**6, 3600 * NS)
-        )
+        period, gap = (2**32 * 1000, 30 * NS) if self._reader.unit == "us" else (2**32 * 10**6, 3600 * NS)
         steps, self._last = np.diff(times, prepend=self._last), int(times[-1])
         turns = np.full(len(times), self._turns)
         for at in np.flatnonzero((abs(steps) > period // 2) & (abs(steps) < period)):
-            if (steps[at] + period < longest_gap) or (steps[at] > 0 and self._turns):
+            if (steps[at] + period < gap) or (steps[at] > 0 and self._turns):
                 turns[at:] = self._turns = self._turns - int(np.sign(steps[at]))
         return np.where(times < period, times + period * turns, times)
 
@@ -133,21 +127,13 @@ class TimeColumn:
         return self._reader.read_plain(plain) if self._reader.is_decimal and is_plain(plain) else None
 
     def _each(
-        self,
-        grid: Grid,
-        cells: list[str],
-        zones: list[str] | None,
-        decimal: DecimalMark | None,
-        times: Ints,
-        timed: Bools,
-    ) -> None:
+        self, grid: Grid, cells: list[str], zones: list[str] | None, decimal: DecimalMark | None, timed: Bools
+    ) -> list[int]:
+        """The tolerant way. The rows that have no time are taken out of `timed`."""
         if not self.started:
             self._reader.learn_order(cells)
-        read, stamps, wild = self._reader.read, [], []
-        rows = timed.nonzero()[0].tolist()
-        seen = self.started
-        previous, time = None, None
-        for at, (row, cell) in enumerate(zip(rows, cells, strict=True)):
+        read, stamps, wild, previous, time = self._reader.read, list[int](), [], None, None
+        for at, (row, cell) in enumerate(zip(timed.nonzero()[0].tolist(), cells, strict=True)):
             if cell != previous or time is None or zones:
                 previous = cell
                 try:
@@ -157,7 +143,7 @@ class TimeColumn:
                     wild.append((row, error))
                 except InputError as error:
                     time = None
-                    self._not_data(grid, row, cell, error, seen)
+                    self._not_data(grid, row, cell, error, self.started or bool(stamps))
                 else:
                     if time is None:
                         self._untimed(grid, row)
@@ -166,13 +152,12 @@ class TimeColumn:
                 continue
             if self._footer:
                 self._data_follows()
-            seen = True
             stamps.append(time)
-        times[timed] = stamps
         if wild and not self.started and set(stamps) == {FARTHEST}:
             raise InputError(f"line {grid.lines[wild[0][0]]}: {wild[0][1]}")
         if wild:
             self._reader.wild(wild[0][1])
+        return stamps
 
     def _untimed(self, grid: Grid, row: int) -> None:
         cells = grid.row(row)
@@ -180,9 +165,8 @@ class TimeColumn:
             self._notices.warn("untimed", f"line {grid.lines[row]}: has no time; such rows are left out")
 
     def _not_data(self, grid: Grid, row: int, cell: str, error: InputError, after_data: bool) -> None:
-        mend = f"; {SET_DECIMAL} in [recording]" if isinstance(error, AmbiguousNumberError) else ""
         zone = "" if self._clock.zone is None else f" with {quoted(self.layout.header[self._clock.zone])}"
-        cause = f"line {grid.lines[row]}, column {quoted(self._heading)}{zone}: {error}{mend}"
+        cause = f"line {grid.lines[row]}, column {quoted(self._heading)}{zone}: {error}"
         if re.match(r"\s*[-+]?\d+[-/.,:]\d", cell):
             raise InputError(cause)  # it is meant as a time
         texts = [text.strip() for text in grid.row(row)[: len(self.layout.header)]]

@@ -12,19 +12,20 @@ import numpy as np
 from monitor.arrays import Bools, Floats, Ints
 from monitor.errors import InputError
 from monitor.samples import Samples
-from monitor.telemetry.intake import SET_DECIMAL
-from monitor.telemetry.notices import Notices
+from monitor.telemetry.notices import Notices, naming
+from monitor.telemetry.quality import NamedQuality, Quality
 from monitor.telemetry.recordings.clocks import Clock
-from monitor.telemetry.recordings.fields import FieldWatch
-from monitor.telemetry.recordings.grid import Grid
+from monitor.telemetry.recordings.fields import check_fields, field_columns
+from monitor.telemetry.recordings.grid import Grid, Rows
 from monitor.telemetry.recordings.header import Labels, Layout
-from monitor.telemetry.recordings.marks import Mark, MarkReader
+from monitor.telemetry.recordings.headings import without_note
+from monitor.telemetry.recordings.marks import Mark, judge_of
 from monitor.telemetry.recordings.repeated_hour import with_both_passes
 from monitor.telemetry.recordings.stamps import TimeColumn
 from monitor.telemetry.times import RepeatedHours
 from monitor.telemetry.values import Values
 from monitor.text import quoted
-from monitor.text.numbers import AmbiguousNumberError, DecimalMark, find_decimal
+from monitor.text.numbers import DecimalMark, find_decimal
 
 _FIXED_FORMAT = 20
 """Rows with equally many decimals, after which fewer are a sign of a cut and not of chance."""
@@ -32,24 +33,10 @@ _DIGIT = re.compile(r"\d")
 
 
 class TableReader:
-    """`zone` is what the file's title states."""
-
-    def __init__(
-        self,
-        grids: Iterable[tuple[Layout, Grid]],
-        labels: Labels,
-        notices: Notices,
-        zone: str = "",
-        separator: str = "",
-    ) -> None:
-        self._grids, self._labels, self._notices, self._zone, self._separator = (
-            grids,
-            labels,
-            notices,
-            zone,
-            separator,
-        )
-        self._marks, self._fields = MarkReader(notices), FieldWatch()
+    def __init__(self, grids: Iterable[tuple[Layout, Grid]], labels: Labels, notices: Notices) -> None:
+        self._grids, self._labels, self._notices = grids, labels, notices
+        self._zone, self._separator = (grids.zone, grids.separator) if isinstance(grids, Rows) else ("", "")
+        self._judges: dict[tuple[str, bool], Quality | NamedQuality] = {}
         self._columns: dict[tuple[Clock, str], TimeColumn] = {}
         self._times: list[TimeColumn] = []
         self._repeated: RepeatedHours = {}
@@ -58,8 +45,8 @@ class TableReader:
 
     def __iter__(self) -> Iterator[Samples]:
         for samples in with_both_passes(self._batches(), self._repeated, self._notices):
-            if (read := ~np.isnan(samples.value)).any():
-                yield samples if read.all() else samples.where(read)
+            if not (lost := np.isnan(samples.value)).all():
+                yield samples.where(~lost) if lost.any() else samples
 
     def has_own_times(self) -> bool:
         return len(self._times) > 1
@@ -71,7 +58,8 @@ class TableReader:
                 self._take_up(layout)
             if grid.lines:
                 yield self._last_line(grid) if grid.unended else self._samples(grid)
-                self._last_cells = (self._last_cells + grid.column(grid.width - 1))[-_FIXED_FORMAT:]
+                last = grid.cells[-_FIXED_FORMAT * grid.width :][grid.width - 1 :: grid.width]
+                self._last_cells = (self._last_cells + last)[-_FIXED_FORMAT:]
         for times in self._columns.values():
             times.finish()
 
@@ -80,14 +68,15 @@ class TableReader:
             self._reader = Values(layout.settings.no_reading, self._notices, any_word=True)
             self._decimal: DecimalMark | None = layout.settings.decimal
         self._layout: Layout = layout
+        self._fields: list[int] | None = None
         self._times, groups = [], defaultdict[Clock, list[int]](list)
         for position, clock in sorted(layout.clocks.items()):
             groups[clock].append(position)
         for clock, positions in groups.items():
             if (key := (clock, layout.header[clock.time])) not in self._columns:
                 self._columns[key] = TimeColumn(layout, clock, self._zone, self._repeated, self._notices)
-            self._columns[key].layout, self._columns[key].positions = layout, positions
-            self._times.append(self._columns[key])
+            self._times.append(column := self._columns[key])
+            column.layout, column.positions = layout, positions
         self._column_channels = np.zeros(len(layout.header), np.int64)
         self._column_channels[list(layout.columns)] = [each.channels[0] for each in layout.columns.values()]
 
@@ -107,8 +96,11 @@ class TableReader:
             wanted = channel[:, 0] >= 0
         if layout.marks:
             wanted = self._empty_bad(grid, positions, wanted)
-        if layout.node is not None and layout.spare:
-            self._watch_fields(grid, channel[:, 0], wanted)
+        if layout.node is not None and layout.spare and self._fields != [] and wanted.any():
+            channels = dict(zip(wanted.nonzero()[0].tolist(), channel[wanted, 0].tolist(), strict=True))
+            self._fields = self._fields or field_columns(layout, grid, channels)
+            for at in self._fields:
+                check_fields(self._labels.series, layout.header[at], grid, at, channels)
         cells = _pick(grid, positions, wanted)
         hint = self._decimal or find_decimal(cells)
         times, timed = clock.read(grid, wanted, hint)
@@ -119,7 +111,13 @@ class TableReader:
         values = self._reader.read_clean(cells, self._decimal, channel)
         if values is None:
             values = self._values(cells, channel, list(compress(grid.lines, timed.tolist())), positions)
-        return Samples(channel, times, values)
+        samples, order = (
+            Samples(channel, times, values),
+            self._column_channels[positions].argsort(kind="stable"),
+        )
+        if (np.diff(order) < 0).any():  # The order of the columns changes nothing.
+            return samples.where((np.arange(0, len(values), len(order))[:, None] + order).ravel())
+        return samples
 
     def _empty_bad(self, grid: Grid, positions: list[int], wanted: Bools) -> Bools:
         """Empty the values whose marks are bad. Returns the `wanted` rows that have any left."""
@@ -139,25 +137,15 @@ class TableReader:
         return wanted & good.any(axis=1)
 
     def _judge(self, mark: Mark, grid: Grid, rows: list[int]) -> Bools:
-        cells, heading = grid.column(mark.position), self._layout.header[mark.position]
-        try:
-            goods = self._marks.are_good(mark, heading, self._layout.settings, [cells[row] for row in rows])
-        except InputError as error:
-            raise InputError(f"from line {grid.lines[0]}: {error}") from None
-        return np.array(goods, np.bool_)
-
-    def _watch_fields(self, grid: Grid, channel: Ints, wanted: Bools) -> None:
-        layout, rows, channels = self._layout, wanted.nonzero()[0].tolist(), channel.tolist()
-        row = 0
-        try:
-            for at in self._fields.columns(layout):
-                cells = grid.column(at)
-                for row in sorted({(channels[n], cells[n]): n for n in reversed(rows)}.values()):
-                    self._fields.check(layout.header[at], channels[row], cells[row])
-            for row in rows[: max(0, self._fields.left)]:
-                self._fields.compare(layout, channels[row], grid.row(row))
-        except InputError as error:
-            raise InputError(f"line {grid.lines[row]}: {error}") from None
+        column, heading = grid.column(mark.position), self._layout.header[mark.position]
+        if (heading, mark.beside) not in self._judges:
+            self._judges[heading, mark.beside] = judge_of(mark, heading, self._layout.settings, self._notices)
+        judge, cells = self._judges[heading, mark.beside], [column[row] for row in rows]
+        if isinstance(judge, NamedQuality):
+            with naming(f"from line {grid.lines[0]}"):
+                judge.learn(cells)
+        known = {cell: judge.is_good(cell) for cell in set(cells)}
+        return np.array([known[cell] for cell in cells], np.bool_)
 
     def _channels(self, names: list[str], lines: Sequence[int], wanted: Bools) -> Ints:
         """The channel of each row of a long file; -1 for one that is not ours, or not `wanted`."""
@@ -180,8 +168,9 @@ class TableReader:
         if len(target.channels) > 1:
             example = quoted(name + "[0]")
             raise InputError(f"{quoted(name)} has several outputs; name one of them, as in {example}")
-        if rank > 1 and not self._layout.where:
-            self._fields.check_name(target, name.strip())
+        if rank > 1 and not self._layout.where and without_note(name.strip()) != name.strip():
+            # Names that match one channel only because their units are ignored are two quantities.
+            self._labels.series.check(target, {self._layout.header[self._layout.node or 0]: name.strip()})
         return target.channels[0]
 
     def _settle_decimal(self, cells: list[str], shown: DecimalMark | None) -> None:
@@ -201,26 +190,21 @@ class TableReader:
         """The tolerant way. Each stretch that is clean is still read at once."""
         values = np.empty(len(cells))
         for start in range(0, len(cells), 64):
-            clean = self._reader.read_clean(
-                cells[start : start + 64], self._decimal, channel[start : start + 64]
-            )
-            if clean is not None:
-                values[start : start + 64] = clean
+            part = slice(start, start + 64)
+            if (clean := self._reader.read_clean(cells[part], self._decimal, channel[part])) is not None:
+                values[part] = clean
                 continue
-            for at, cell in enumerate(cells[start : start + 64], start):
+            for at, (cell, own) in enumerate(zip(cells[part], channel[part].tolist(), strict=True), start):
                 try:
-                    own = int(channel[at])
                     values[at] = self._reader.read(
                         cell.strip(), self._decimal, own, own in self._labels.inputs
                     )
                 except InputError as error:
                     row, column = divmod(at, len(positions))
                     place = f"line {lines[row]}, column {quoted(self._layout.header[positions[column]])}"
-                    mend = ""
-                    if isinstance(error, AmbiguousNumberError):
-                        mend = f"; {SET_DECIMAL} in [recording]"
-                    elif str(error).endswith("is not a number"):
-                        mend = "; correct it, or list it in [recording] no_reading"
+                    mend = "; correct it, or list it in [recording] no_reading" * str(error).endswith(
+                        "number"
+                    )
                     raise InputError(f"{place}: {error}{mend}") from None
         return values
 

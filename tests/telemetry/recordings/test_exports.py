@@ -191,8 +191,8 @@ def lines(*records):
         ("time,tag,value,quality\n1,p,1,0\n2,p,1,3\n", "line 2: .*may be good or bad.*`good`"),
         ("_time,_value,_field,name\n1,1,level,p\n2,9,flow,p\n", "line 3: .*'_field'.*where ="),
         ("time,tag,value,Unit\n1,p,1,m\n1,q,1,K\n2,p,9,K\n", "line 4: .*'Unit'"),
-        ("time,tag,kind,value\n1,p,a,1\n1,p,b,9\n2,p,a,1\n2,p,b,9\n", "line 5: .*'kind'.*where ="),
-        ("time,tag,value\n1,p (m),1\n1,p (K),7\n", "line [23]: .*name of one channel"),
+        ("time,tag,kind,value\n1,p,a,1\n1,p,b,9\n2,p,a,1\n2,p,b,9\n", "line 3: .*'kind'.*where ="),
+        ("time,tag,value\n1,p (m),1\n1,p (K),7\n", "line [23]: .*their 'tag' is"),
         (lines(*({"time": 1, "tag": "p", "metric": m, "value": 1} for m in "ab")), "line 2: .*'metric'"),
     ],
 )

@@ -54,7 +54,7 @@ FILES = {
     ),
     "a bad point": (points("m,id={name} x={value}") + 'm,id=p x=0,quality="Bad" 1800000000\n', {}),
     "range query": (json.dumps(RANGE), {}),
-    "indented range query": (json.dumps(RANGE, indent=2), {}),
+    "a pasted range query": (f"```json\n{json.dumps(RANGE, indent=2, sort_keys=True)}\n```\n", {}),
     "arrays by name": (
         json.dumps(
             {"p": [{"ts": T // MS, "value": "1.234"}], "q": [{"ts": T // MS, "value": "-2"}]}, indent=1
