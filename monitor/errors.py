@@ -14,8 +14,8 @@ class InputError(LinkmonError, ValueError):
 
 @contextmanager
 def naming(place: str) -> Iterator[None]:
-    """Puts a file or a key in front of the message of an `InputError`."""
+    """Puts a file or a key in front of the message of an `InputError`, unless it is there."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{place}{error}") from None
+        raise InputError(f"{place}{str(error).removeprefix(place)}") from None

@@ -1,12 +1,9 @@
-"""Messages about input: where it is wrong, and warnings that would otherwise come for every sample."""
+"""Warnings that a stream would otherwise repeat for every sample."""
 
 from __future__ import annotations
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
 
-from monitor.errors import InputError
 from monitor.text import quoted
 
 _log = logging.getLogger(__name__)
@@ -23,15 +20,6 @@ class Notices:
         if kind not in self._given:
             self._given.add(kind)
             _log.warning("%s: %s", self.place, message)
-
-
-@contextmanager
-def naming(place: str) -> Iterator[None]:
-    """Puts the place before the message of an error, unless it is there."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {str(error).removeprefix(f'{place}: ')}") from None
 
 
 def listed(names: list[str], limit: int = 12) -> str:

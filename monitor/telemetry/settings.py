@@ -7,11 +7,10 @@ import re
 from datetime import UTC, datetime
 from typing import Literal
 
-from monitor.errors import InputError
+from monitor.errors import InputError, naming
 from monitor.settings import Section
 from monitor.telemetry.dates import DateOrder
 from monitor.telemetry.epochs import TimeUnit
-from monitor.telemetry.notices import naming
 from monitor.telemetry.paths import EACH, parse_path
 from monitor.telemetry.topics import NODE, SparkplugTopic, Topic
 from monitor.telemetry.unix import POWERS
@@ -54,7 +53,7 @@ class _Spelling(Section, frozen=True):
     """Columns of a long file or tags of a series, and the text that the wanted readings have in them."""
 
     def __post_init__(self) -> None:
-        with naming("timezone"):
+        with naming("timezone: "):
             find_zone(self.timezone)
         if self.time_format is not None:
             _check_format(self.time_format)
@@ -88,7 +87,7 @@ class SourceSettings(_Spelling, frozen=True):
         for key in _UNUSED[self.format]:
             if getattr(self, key) not in (defaults[key], {}):
                 raise InputError(f"{key}: has no meaning in the {self.format} format; leave it out")
-        with naming("topic"):
+        with naming("topic: "):
             self.pattern()
         if self.good is not None and not self.quality and self.format != "sparkplug":
             raise InputError("quality: missing; `good` needs it to say where the quality is")
@@ -114,7 +113,7 @@ class SourceSettings(_Spelling, frozen=True):
             text = getattr(self, key)
             if not isinstance(text, str) or (key, text) == ("quality", ""):
                 continue
-            with naming(key):
+            with naming(f"{key}: "):
                 path = parse_path(text)
             if key == "records":
                 continue

@@ -2,11 +2,13 @@
 
 import json
 import subprocess
+from http.server import BaseHTTPRequestHandler, HTTPServer
+from threading import Thread
 
 import numpy as np
 import pytest
 
-from monitor.cli.history import PASSWORD_VARIABLE, History
+from monitor.cli.history import PASSWORD_VARIABLE, TOKEN_VARIABLE, History
 from monitor.config import load_config
 from monitor.errors import InputError
 from tests.support import Process, free_port, require, run_cli, write_config
@@ -91,6 +93,29 @@ def test_an_error_names_its_cause_and_no_password(server, config, url, query, ca
     with pytest.raises(InputError, match=cause) as caught:
         list(History([url.format(server)], query, str(START), str(START + 60)).batches(config))
     assert PASSWORD not in str(caught.value)
+
+
+def test_a_token_is_sent_and_a_partial_reply_is_announced(config, monkeypatch, caplog):
+    asked = []
+
+    class Gateway(BaseHTTPRequestHandler):
+        def do_GET(self):
+            asked.append((self.path, self.headers["Authorization"]))
+            result = [{"metric": {"node": "2"}, "values": [[START, "1"]]}]
+            reply = {"data": {"resultType": "matrix", "result": result}, "warnings": ["a store is down"]}
+            self.send_response(200)
+            self.end_headers()
+            self.wfile.write(json.dumps(reply).encode())
+
+    monkeypatch.setenv(TOKEN_VARIABLE, PASSWORD)
+    with HTTPServer(("127.0.0.1", 0), Gateway) as gateway:
+        Thread(target=gateway.handle_request, daemon=True).start()
+        url = f"http://127.0.0.1:{gateway.server_port}/tenant/api/v1?dedup=true"
+        (batch,) = History([url], "level", str(START), str(START + 1)).batches(config)
+    ((path, authorization),) = asked
+    assert path.startswith("/tenant/api/v1/query?dedup=true&query=level")
+    assert (authorization, batch.value.tolist()) == (f"Bearer {PASSWORD}", [1])
+    assert "a store is down" in caplog.text and PASSWORD not in caplog.text
 
 
 def test_since_and_until_cut_files_too(tmp_path, config):

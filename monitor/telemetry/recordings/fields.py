@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 
-from monitor.telemetry.notices import naming
+from monitor.errors import naming
 from monitor.telemetry.recordings.grid import Grid
 from monitor.telemetry.recordings.header import Layout
 from monitor.telemetry.recordings.headings import word
@@ -44,5 +44,5 @@ def check_fields(series: SeriesChoice, heading: str, grid: Grid, at: int, channe
     cells = grid.column(at)
     for row in sorted({(channels[row], cells[row]): row for row in reversed(channels)}.values()):
         if cell := cells[row].strip():
-            with naming(f"line {grid.lines[row]}"):
+            with naming(f"line {grid.lines[row]}: "):
                 series.check((channels[row], heading), {heading: cell})

@@ -19,7 +19,9 @@ from monitor.text.files import Progress
 _MS = 10**6
 _PAGE = 200_000
 """Samples to aim at in one reply."""
-_TOO_MUCH = re.compile(r"too many|exceed|limit|more than|timed? ?out|too large", re.IGNORECASE)
+_TOO_MUCH = re.compile(
+    r"Prometheus refused.*(too many|too large|exceed|limit|more than|timed? ?out)", re.IGNORECASE
+)
 
 
 class _Series(msgspec.Struct):
@@ -81,17 +83,11 @@ class Server:
         self._headers = {"Authorization": f"Bearer {token.strip()}"} if token and not address.user else {}
 
     def read(
-        self,
-        selector: str,
-        since_ns: int,
-        until_ns: int,
-        labels: Labels,
-        notices: Notices,
-        progress: Progress,
+        self, selector: str, span_ns: tuple[int, int], labels: Labels, notices: Notices, progress: Progress
     ) -> Iterator[Samples]:
         """The raw samples, a window at a time. A range query would repeat each one until the next scrape."""
-        first, last = since_ns // _MS - 1, until_ns // _MS
-        start, window, longest, total = first, 600_000, 7 * 86_400_000, 0
+        first, last = span_ns[0] // _MS - 1, span_ns[1] // _MS
+        start, window, longest, total = first, 600_000, 86_400_000, 0
         while start < last:
             end = min(start + window, last)
             try:
@@ -99,7 +95,7 @@ class Server:
                 reply = asyncio.run(self._get(f"{selector}[{end - start + 1}ms]", end))
                 samples, count = read_reply(reply, labels, notices)
             except InputError as error:
-                if end - start < 1000 or not _TOO_MUCH.search(str(error)) or "one channel" in str(error):
+                if end - start < 1000 or not _TOO_MUCH.match(str(error)):
                     raise
                 window = longest = (end - start) // 2
                 continue
@@ -116,15 +112,13 @@ class Server:
         url = self._url.with_query(self._parameters).update_query(query=query, time=f"{time_ms / 1000:.3f}")
         try:  # A redirect to another server loses the credentials.
             async with aiohttp.request("GET", url, headers=self._headers) as response:
-                if response.status != 200 and response.content_type != "application/json":
-                    mend = (
-                        "its credentials are wanted; see --help"
-                        if response.status in (401, 403)
-                        else "see to the address"
-                    )
-                    raise InputError(f"answers HTTP {response.status} {quoted(response.reason)}; {mend}")
-                return await response.read()
-        except (aiohttp.ClientError, OSError) as error:
+                body = await response.read()
+        except (aiohttp.ClientError, OSError, ValueError) as error:
             # The words of any other error may quote the request, with its credentials.
             cause = error if isinstance(error, aiohttp.ClientConnectorError) else type(error).__name__
             raise InputError(f"cannot be reached: {cause}") from None
+        if response.status in (401, 403):
+            raise InputError(f"its credentials are wanted (HTTP {response.status}); see --help")
+        if response.status != 200 and response.content_type != "application/json":
+            raise InputError(f"answers HTTP {response.status} {quoted(response.reason)}; check the address")
+        return body

@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from monitor.errors import InputError
+from monitor.errors import InputError, naming
 from monitor.samples import NS, Channels, Samples
 from monitor.telemetry.coarse import CoarseWatch
 from monitor.telemetry.epochs import LONGEST_ELAPSED
-from monitor.telemetry.notices import Notices, listed, naming
+from monitor.telemetry.notices import Notices, listed
 from monitor.telemetry.recordings.grid import Grid, Rows
 from monitor.telemetry.recordings.header import Labels, Layout
 from monitor.telemetry.recordings.order import in_time_order, sorted_on_disk
@@ -63,8 +63,8 @@ def read_server(
     server: Server, selector: str, span_ns: tuple[int, int], labels: Labels, progress: Progress
 ) -> Iterator[Samples]:
     notices = Notices(server.name)
-    with naming(server.name):
-        yield from _checked(server.read(selector, *span_ns, labels, notices, progress), labels, notices)
+    with naming(f"{server.name}: "):
+        yield from _checked(server.read(selector, span_ns, labels, notices, progress), labels, notices)
 
 
 def _in_turn(paths: Sequence[Path], labels: Labels, progress: Progress) -> Iterator[Samples]:
@@ -91,7 +91,7 @@ def _file(path: Path, labels: Labels, progress: Progress) -> Iterator[Samples]:
     if path.is_file():  # A pipe can only hold text, as the other kinds cannot be read in one pass.
         with suppress(OSError), path.open("rb") as stored:
             mark = stored.read(5)
-    with naming(notices.place):
+    with naming(f"{notices.place}: "):
         if mark.startswith(b"PK\3\4"):
             book = Workbook(path)
             if book.is_1904 and settings.time_unit == "excel":

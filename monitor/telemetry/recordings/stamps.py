@@ -8,10 +8,10 @@ from itertools import compress
 import numpy as np
 
 from monitor.arrays import Bools, Ints
-from monitor.errors import InputError
+from monitor.errors import InputError, naming
 from monitor.samples import NS
 from monitor.telemetry.epochs import LONGEST_ELAPSED, OutOfRangeError
-from monitor.telemetry.notices import Notices, naming
+from monitor.telemetry.notices import Notices
 from monitor.telemetry.recordings.clocks import Clock
 from monitor.telemetry.recordings.grid import Grid
 from monitor.telemetry.recordings.header import Layout
@@ -100,7 +100,7 @@ class TimeColumn:
     def _check_first(self, cells: list[str], decimal: DecimalMark | None, line: int) -> None:
         settings, reader = self.layout.settings, self._reader
         reader.unit = reader.unit or stated_unit(cells[0])
-        with naming(f"line {line}, column {quoted(self._heading)}"):
+        with naming(f"line {line}, column {quoted(self._heading)}: "):
             reader.check_first(cells, decimal, word(self._heading)[0] not in _ELAPSED)
         is_small = all(re.fullmatch(r"\s*\d{1,8}\s*", cell) for cell in cells)
         if is_small and not (self._heading or reader.unit or settings.time == ""):

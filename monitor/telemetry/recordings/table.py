@@ -10,9 +10,9 @@ from itertools import compress
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
-from monitor.errors import InputError
+from monitor.errors import InputError, naming
 from monitor.samples import Samples
-from monitor.telemetry.notices import Notices, naming
+from monitor.telemetry.notices import Notices
 from monitor.telemetry.quality import NamedQuality, Quality
 from monitor.telemetry.recordings.clocks import Clock
 from monitor.telemetry.recordings.fields import check_fields, field_columns
@@ -142,7 +142,7 @@ class TableReader:
             self._judges[heading, mark.beside] = judge_of(mark, heading, self._layout.settings, self._notices)
         judge, cells = self._judges[heading, mark.beside], [column[row] for row in rows]
         if isinstance(judge, NamedQuality):
-            with naming(f"from line {grid.lines[0]}"):
+            with naming(f"from line {grid.lines[0]}: "):
                 judge.learn(cells)
         known = {cell: judge.is_good(cell) for cell in set(cells)}
         return np.array([known[cell] for cell in cells], np.bool_)

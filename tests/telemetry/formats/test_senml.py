@@ -48,7 +48,7 @@ def test_two_quantities_in_turn_are_not_mixed():
 
 def test_small_times_count_from_now():
     assert pack({"n": "p", "t": -2, "v": 1}, arrival_time=True) == [("p", T - 2000 * MS, 1)]
-    assert pack({"n": "p", "t": 2**28, "v": 1}) == [("p", 2**28 * 10**9, 1)]
+    assert pack({"n": "p", "t": 2**28, "v": 1}, time_unit="s") == [("p", 2**28 * 10**9, 1)]
     with pytest.raises(PayloadError, match="counts from now"):
         pack({"n": "p", "t": 2**28 - 1, "v": 1})
 
