@@ -22,8 +22,8 @@ route:
 # After `linkmon acknowledge`, an alarm's alert is not sent again.
 inhibit_rules:
   - source_matchers: ['alertname="LinkmonAcknowledged"']
-    target_matchers: ['alertname=~"Linkmon(LinkFailed|NodeFailed|AlarmAmbiguous|AlarmUnexplained|CommandIgnored)"']
-    equal: [job, tail, head, node, shard]
+    target_matchers: ['alertname=~"Linkmon(LinkFailed|NodeFailed|Leak|AlarmAmbiguous|AlarmUnexplained|CommandIgnored)"']
+    equal: [job, tail, head, name, node, shard]
 
 receivers:
   - name: nobody

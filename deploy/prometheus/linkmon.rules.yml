@@ -31,34 +31,59 @@ groups:
               "choice", " ", "page_runbook_url", "page_url"), "page_runbook_url", "$1/runbook", "choice", " (.*)")
           ))
 
-      # The id of the event behind each link or node in an alarm, and the daemon that knows it by that id.
+      # The id and the words of the event behind each link or node in an alarm, and the daemon that knows it
+      # by that id. They hold while that daemon is away, for a little longer than its alarms do.
       - record: instance:linkmon_alarm:id
         expr: |
-          max by (job, instance, alarm_tail, alarm_head, alarm_node, alarm_name) (
+          max by (job, instance, alarm_tail, alarm_head, alarm_link, alarm_node, alarm_summary, alarm_text) (
             linkmon_alarm_event_id
-              or on (job, alarm_tail, alarm_head, alarm_node) last_over_time(linkmon_alarm_event_id[65m])
           )
             * on (job, instance) group_left (page_url) instance:linkmon_page:info ^ 0
-            * on (job, instance) group_left (shard)
-              topk by (job, instance) (1, last_over_time(instance:linkmon_shard:info[65m]))
+            * on (job, instance) group_left (shard) instance:linkmon_shard:info
+          or on (job, shard, alarm_tail, alarm_head, alarm_link, alarm_node) (
+            instance:linkmon_alarm:id
+              and on (job, instance) max_over_time(instance:linkmon_shard:info[65m])
+              unless on (job, instance) instance:linkmon_shard:info
+          )
+
+      # What each daemon says of each link, with the labels as they were scraped.
+      - record: instance:linkmon_link:scraped
+        expr: |
+          label_replace(linkmon_link_failed > 0, "finding", "link", "", "")
+          or label_replace(
+            linkmon_link_suspicion_ratio > 0 unless linkmon_link_failed > 0, "finding", "suspect", "", ""
+          )
+          or label_replace(linkmon_link_command_ignored > 0, "finding", "command", "", "")
+          or label_replace(linkmon_link_expected > 0, "finding", "expected", "", "")
+          or label_replace(
+            linkmon_link_strength_ratio
+              and linkmon_link_strength_ratio + 2 * (linkmon_link_strength_deviation_ratio > 0) < 0.8,
+            "finding", "weak", "", ""
+          )
+          or label_replace(linkmon_link_unwatched, "finding", "unwatched", "", "")
+
+      # The same with linkmon's own labels. A link without a name must not take its target's.
+      - record: instance:linkmon_link:finding
+        expr: |
+          max by (job, instance, finding, tail, head, name, reason) (label_replace(label_replace(label_replace(
+            label_replace(
+              instance:linkmon_link:scraped and on (job, instance, name) up, "name", "$1", "exported_name", "(?s)(.*)"
+            )
+            or instance:linkmon_link:scraped unless on (job, instance, name) up,
+            "tail", "$1", "exported_tail", "(?s)(.+)"), "head", "$1", "exported_head", "(?s)(.+)"),
+            "reason", "$1", "exported_reason", "(.+)"
+          ))
 
       # What the open alarms and the plans say. While no daemon of a shard answers, its last word holds
       # for an hour, so that a restart neither reports a failed link as resolved nor pages for it again.
       - record: shard:linkmon_finding:held
         expr: |
-          max by (job, shard, finding, tail, head, node) (
+          max by (job, shard, finding, tail, head, name, node) (
             (
-              max by (job, instance, finding, tail, head) (label_replace(label_replace(
-                label_replace(linkmon_link_failed > 0, "finding", "link", "", "")
-                or label_replace(
-                  linkmon_link_suspicion_ratio > 0 unless linkmon_link_failed > 0, "finding", "suspect", "", ""
-                )
-                or label_replace(linkmon_link_command_ignored > 0, "finding", "command", "", "")
-                or label_replace(linkmon_link_expected > 0, "finding", "expected", "", ""),
-                "tail", "$1", "exported_tail", "(?s)(.+)"), "head", "$1", "exported_head", "(?s)(.+)"
-              ))
+              instance:linkmon_link:finding{finding!~"weak|unwatched"}
               or max by (job, instance, finding, node) (label_replace(
                 label_replace(linkmon_node_failed > 0, "finding", "node", "", "")
+                or label_replace(linkmon_node_leaking > 0, "finding", "leak", "", "")
                 or label_replace(linkmon_node_expected > 0, "finding", "expected", "", ""),
                 "node", "$1", "exported_node", "(?s)(.+)"
               ))
@@ -75,10 +100,10 @@ groups:
                 ),
                 "finding", "unexplained", "", ""
               )
-              or label_replace(label_replace(label_replace(label_replace(
+              or label_replace(label_replace(label_replace(label_replace(label_replace(
                 linkmon_alarm_acknowledged > 0, "finding", "acknowledged", "", ""),
                 "tail", "$1", "alarm_tail", "(?s)(.*)"), "head", "$1", "alarm_head", "(?s)(.*)"),
-                "node", "$1", "alarm_node", "(?s)(.*)"
+                "name", "$1", "alarm_link", "(?s)(.*)"), "node", "$1", "alarm_node", "(?s)(.*)"
               )
             )
             * on (job, instance) group_left (shard) instance:linkmon_shard:info
@@ -102,30 +127,23 @@ groups:
 
       - alert: LinkmonLinkFailed
         expr: |
-          max by (job, tail, head) (shard:linkmon_finding:held{finding="link"})
-            unless on (job, tail, head) shard:linkmon_finding:held{finding="expected"}
+          max by (job, tail, head, name) (shard:linkmon_finding:held{finding="link"})
+            unless on (job, tail, head, name) shard:linkmon_finding:held{finding="expected"}
         labels:
           severity: critical
         annotations:
-          summary: >-
-            The link
-            {{ with printf "instance:linkmon_alarm:id{job=%q,alarm_tail=%q,alarm_head=%q}" $labels.job $labels.tail $labels.head | query -}}
-            {{ first . | label "alarm_name" }}{{ else }}from {{ $labels.tail }} to {{ $labels.head }}{{ end }} has failed.
+          # The daemon words an alarm, so that an alert says what its page and its log say.
+          summary: &summary >-
+            {{ with printf "instance:linkmon_alarm:id{job=%q,alarm_tail=%q,alarm_head=%q,alarm_link=%q,alarm_node=%q,shard=~%q}" $labels.job $labels.tail $labels.head $labels.name $labels.node (or $labels.shard ".*") | query -}}
+            {{ first . | label "alarm_summary" }}{{ else }}linkmon has an open alarm
+            {{- if $labels.tail }} on the link from {{ $labels.tail }} to {{ $labels.head }}{{ end }}
+            {{- if $labels.node }} on node {{ $labels.node }}{{ end }}.{{ end }}
           description: &description >-
-            {{ $subject := printf "job=%q,alarm_tail=%q,alarm_head=%q,alarm_node=%q" $labels.job $labels.tail $labels.head $labels.node -}}
-            {{ with printf "instance:linkmon_alarm:id{%s,shard=~%q}" $subject (or $labels.shard ".*") | query -}}
-            {{ $own := printf "{%s,instance=%q}[65m]" $subject (first . | label "instance") -}}
-            Event {{ first . | value | printf "%.0f" }}
-            {{- with printf "floor(last_over_time(linkmon_alarm_earliest_timestamp_seconds%s)) > 0" $own | query }},
-            between {{ first . | value | humanizeTimestamp | reReplaceAll " [+]0000" "" }}
-            and {{ printf "ceil(last_over_time(linkmon_alarm_latest_timestamp_seconds%s))" $own | query | first | value | humanizeTimestamp | reReplaceAll " [+]0000" "" }}
-            {{- else }}{{ with printf "floor(last_over_time(linkmon_alarm_timestamp_seconds%s))" $own | query }},
-            at {{ first . | value | humanizeTimestamp | reReplaceAll " [+]0000" "" }}{{ end }}{{ end }}
-            {{- if or $labels.tail $labels.node }}{{ with printf "last_over_time(linkmon_alarm_probability_ratio%s)" $own | query }},
-            with a probability of {{ first . | value | humanizePercentage }}{{ end }}{{ end }}.
+            {{ with printf "instance:linkmon_alarm:id{job=%q,alarm_tail=%q,alarm_head=%q,alarm_link=%q,alarm_node=%q,shard=~%q}" $labels.job $labels.tail $labels.head $labels.name $labels.node (or $labels.shard ".*") | query -}}
+            {{ first . | label "alarm_text" }}
             To stop the reminders: linkmon acknowledge {{ first . | value | printf "%.0f" }}{{ end }}
           event_url: &event_url >-
-            {{ with printf "instance:linkmon_alarm:id{job=%q,alarm_tail=%q,alarm_head=%q,alarm_node=%q,shard=~%q}" $labels.job $labels.tail $labels.head $labels.node (or $labels.shard ".*") | query -}}
+            {{ with printf "instance:linkmon_alarm:id{job=%q,alarm_tail=%q,alarm_head=%q,alarm_link=%q,alarm_node=%q,shard=~%q}" $labels.job $labels.tail $labels.head $labels.name $labels.node (or $labels.shard ".*") | query -}}
             {{ first . | label "page_url" }}/?event={{ first . | value | printf "%.0f" }}{{ end }}
           runbook: >-
             {{ with printf "sort_desc(instance:linkmon_page:info{job=%q})" $labels.job | query -}}
@@ -138,30 +156,37 @@ groups:
         labels:
           severity: critical
         annotations:
-          summary: >-
-            All links out of node
-            {{ with printf "instance:linkmon_alarm:id{job=%q,alarm_node=%q}" $labels.job $labels.node | query -}}
-            {{ first . | label "alarm_name" }}{{ else }}{{ $labels.node }}{{ end }} have failed.
+          summary: *summary
           description: *description
           event_url: *event_url
           runbook: >-
             {{ with printf "sort_desc(instance:linkmon_page:info{job=%q})" $labels.job | query -}}
             {{ first . | label "page_runbook_url" }}{{ else }}docs/metrics.md{{ end }}#linkmonnodefailed
 
+      - alert: LinkmonLeak
+        expr: |
+          max by (job, node) (shard:linkmon_finding:held{finding="leak"})
+            unless on (job, node) shard:linkmon_finding:held{finding="expected"}
+        labels:
+          severity: critical
+        annotations:
+          summary: *summary
+          description: *description
+          event_url: *event_url
+          runbook: >-
+            {{ with printf "sort_desc(instance:linkmon_page:info{job=%q})" $labels.job | query -}}
+            {{ first . | label "page_runbook_url" }}{{ else }}docs/metrics.md{{ end }}#linkmonleak
+
       # The wait lets an early report be narrowed to one link.
       - alert: LinkmonAlarmAmbiguous
         expr: |
-          max by (job, tail, head) (shard:linkmon_finding:held{finding="suspect"})
-            unless on (job, tail, head) shard:linkmon_finding:held{finding=~"link|expected"}
+          max by (job, tail, head, name) (shard:linkmon_finding:held{finding="suspect"})
+            unless on (job, tail, head, name) shard:linkmon_finding:held{finding=~"link|expected"}
         for: 30s
         labels:
           severity: critical
         annotations:
-          summary: >-
-            One of several links has failed. The link
-            {{ with printf "instance:linkmon_alarm:id{job=%q,alarm_tail=%q,alarm_head=%q}" $labels.job $labels.tail $labels.head | query -}}
-            {{ first . | label "alarm_name" }}{{ else }}from {{ $labels.tail }} to {{ $labels.head }}{{ end }}
-            is a candidate, at {{ $value | humanizePercentage }}.
+          summary: *summary
           description: *description
           event_url: *event_url
           runbook: >-
@@ -169,14 +194,11 @@ groups:
             {{ first . | label "page_runbook_url" }}{{ else }}docs/metrics.md{{ end }}#linkmonalarmambiguous
 
       - alert: LinkmonCommandIgnored
-        expr: max by (job, tail, head) (shard:linkmon_finding:held{finding="command"})
+        expr: max by (job, tail, head, name) (shard:linkmon_finding:held{finding="command"})
         labels:
           severity: critical
         annotations:
-          summary: >-
-            The link
-            {{ with printf "instance:linkmon_alarm:id{job=%q,alarm_tail=%q,alarm_head=%q}" $labels.job $labels.tail $labels.head | query -}}
-            {{ first . | label "alarm_name" }}{{ else }}from {{ $labels.tail }} to {{ $labels.head }}{{ end }} did not follow its switch.
+          summary: *summary
           description: *description
           event_url: *event_url
           runbook: >-
@@ -189,7 +211,7 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: The sensors saw a change that no single link explains.
+          summary: *summary
           description: *description
           event_url: *event_url
           runbook: >-
@@ -199,7 +221,7 @@ groups:
       # For Alertmanager, not for people: it inhibits the alert that has the same labels.
       - alert: LinkmonAcknowledged
         expr: |
-          max by (job, tail, head, node) (
+          max by (job, tail, head, name, node) (
             shard:linkmon_finding:held{finding="acknowledged"} unless shard:linkmon_finding:held{tail="",node=""}
           )
           or max by (job, shard) (shard:linkmon_finding:held{finding="acknowledged",tail="",node=""})
@@ -252,18 +274,16 @@ groups:
       # A link that is down, or switched off, has a strength of 0 with no deviation.
       - alert: LinkmonLinkWeakening
         expr: |
-          min by (job, tail, head) (label_replace(label_replace(
-            linkmon_link_strength_ratio
-              and linkmon_link_strength_ratio + 2 * (linkmon_link_strength_deviation_ratio > 0) < 0.8,
-            "tail", "$1", "exported_tail", "(?s)(.+)"), "head", "$1", "exported_head", "(?s)(.+)"
-          ))
-            unless on (job, tail, head) shard:linkmon_finding:held{finding=~"link|suspect|expected"}
+          min by (job, tail, head, name) (instance:linkmon_link:finding{finding="weak"})
+            unless on (job, tail, head, name) shard:linkmon_finding:held{finding=~"link|suspect|expected"}
         for: 15m
         labels:
           severity: warning
         annotations:
           summary: >-
-            The link from {{ $labels.tail }} to {{ $labels.head }} has {{ $value | humanizePercentage }} of its healthy weight.
+            {{ with printf "linkmon_link_info{job=%q,link_tail=%q,link_head=%q,link_name=%q}" $labels.job $labels.tail $labels.head $labels.name | query -}}
+            Link {{ first . | label "link_label" }}{{ else }}The link from {{ $labels.tail }} to {{ $labels.head }}{{ end }}
+            is down to {{ $value | humanizePercentage }} of its capacity.
           runbook: >-
             {{ with printf "sort_desc(instance:linkmon_page:info{job=%q})" $labels.job | query -}}
             {{ first . | label "page_runbook_url" }}{{ else }}docs/metrics.md{{ end }}#linkmonlinkweakening
@@ -377,22 +397,50 @@ groups:
         expr: |
           sum by (job) (
             min by (job, shard) (
-              (linkmon_links_unwatched and on (job, instance) instance:linkmon_seeing:bool == 1)
+              (
+                (linkmon_links_unwatched - linkmon_links_idle or linkmon_links_unwatched)
+                  and on (job, instance) instance:linkmon_seeing:bool == 1
+              )
                 * on (job, instance) group_left (shard) instance:linkmon_shard:info
             )
           ) > 0
           unless on (job) (
-            (shard:linkmon_finding:held{finding="expected"} or linkmon_sensor_learning)
+            (
+              shard:linkmon_finding:held{finding="expected"} or linkmon_sensor_learning
+                or instance:linkmon_link:finding{finding="unwatched",reason="learning"}
+            )
               unless on (job) (linkmon_alarms_active > 0 or ALERTS{alertname="LinkmonSensorSilent"})
+              unless on (job) instance:linkmon_link:finding{finding="unwatched",reason="error"}
           )
         for: 5m
         labels:
           severity: warning
         annotations:
-          summary: No working sensor sees {{ $value }} of the links.
+          summary: A failure of {{ $value }} of the links would not be seen.
+          description: >-
+            {{ range printf "topk(5, max by (tail, head, name, reason) (instance:linkmon_link:finding{job=%q,finding='unwatched',reason=~'sensor|hidden|error|learning'}))" $labels.job | query | sortByLabel "tail" -}}
+            {{ with .Labels.name }}{{ . }}, {{ end }}{{ .Labels.tail }} to {{ .Labels.head }}: {{ .Labels.reason }}.
+            {{ end }}The status page lists them all.
           runbook: >-
             {{ with printf "sort_desc(instance:linkmon_page:info{job=%q})" $labels.job | query -}}
             {{ first . | label "page_runbook_url" }}{{ else }}docs/metrics.md{{ end }}#linkmonlinksunwatched
+
+      # A night without flow is normal. A link that has never carried enough is a blind spot, and no alert.
+      - alert: LinkmonLinkIdle
+        expr: |
+          max by (job, tail, head, name) (instance:linkmon_link:finding{finding="unwatched",reason="idle"})
+            unless on (job, tail, head, name) shard:linkmon_finding:held{finding="expected"}
+        for: 1d
+        labels:
+          severity: warning
+        annotations:
+          summary: >-
+            {{ with printf "linkmon_link_info{job=%q,link_tail=%q,link_head=%q,link_name=%q}" $labels.job $labels.tail $labels.head $labels.name | query -}}
+            Link {{ first . | label "link_label" }}{{ else }}The link from {{ $labels.tail }} to {{ $labels.head }}{{ end }}
+            has carried too little for a day, so its failure would not be seen.
+          runbook: >-
+            {{ with printf "sort_desc(instance:linkmon_page:info{job=%q})" $labels.job | query -}}
+            {{ first . | label "page_runbook_url" }}{{ else }}docs/metrics.md{{ end }}#linkmonlinkidle
 
       # The service
 

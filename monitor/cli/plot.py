@@ -71,8 +71,8 @@ def _network(config: Config, output: Path) -> None:
 
 
 def _event(config: Config, recording: Path, wanted: int | None, output: Path) -> None:
+    from monitor.cli.event_plot import draw_event
     from monitor.diagnosis.events import ALARM_KINDS
-    from monitor.plotting.event import plot_event
     from monitor.telemetry.recordings import read_recording
 
     engine = config.engine()
@@ -91,4 +91,5 @@ def _event(config: Config, recording: Path, wanted: int | None, output: Path) ->
             f"--event: there is no event {wanted}; the ids run from {min(events)} to {max(events)}"
         )
     batches = read_recording(recording, config.channels, config.recording)
-    plot_event(output, events[wanted], batches, config.channels, directed=config.network.directed)
+    period = max(filter(None, engine.health().period.values()), default=0.0)
+    draw_event(config, batches, events[wanted], period, output)

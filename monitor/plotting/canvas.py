@@ -31,7 +31,8 @@ def check_target(path: Path) -> None:
 def figure_in(path: Path, width: float, height: float) -> Iterator[Figure]:
     """A figure of so many inches, which is saved as PNG or SVG when the block ends."""
     check_target(path)
-    style = rc_context({"text.parse_math": False, "svg.fonttype": "none", "svg.hashsalt": "", "font.size": 9})
+    text = {"text.parse_math": False, "svg.fonttype": "none", "font.size": 9}
+    style = rc_context(text | {"svg.hashsalt": "", "date.converter": "concise"})  # type: ignore[arg-type,unused-ignore]
     vector = path.suffix.lower() == ".svg"
     with style, warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", "Glyph .* missing")

@@ -1,88 +1,72 @@
-"""A picture of the samples around an event, with the jump fitted to them."""
+"""A picture of the readings around an event, beside what was expected of them."""
 
 from __future__ import annotations
 
 import textwrap
-from collections.abc import Iterable
+from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Floats
-from monitor.diagnosis.events import Event, Evidence
-from monitor.diagnosis.wording import describe
-from monitor.plotting.canvas import BLUE, FAINT, INK, RED, figure_in
-from monitor.plotting.curve import fitted_curve
-from monitor.samples import NS, Channels, Samples
+from monitor.arrays import Floats, Ints
+from monitor.diagnosis.events import Event
+from monitor.diagnosis.wording import FIRST_UNIX_NS
+from monitor.plotting.canvas import BLUE, INK, RED, figure_in
+from monitor.plotting.evidence import Trace
+from monitor.samples import NS
 from monitor.text import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_CHANNELS = 6
-_CONTEXT = 4.0
-"""Spans of the fit that are shown on each side of the event."""
 _VECTOR_POINTS = 2000
 
 
+class Strengths(NamedTuple):
+    """A link's strength over time."""
+
+    link: str
+    time_ns: Ints
+    ratio: Floats
+    deviation: Floats
+
+
 def plot_event(
-    path: Path, event: Event, batches: Iterable[Samples], channels: Channels, *, directed: bool
+    path: Path,
+    event: Event,
+    title: str,
+    traces: Mapping[str, tuple[Trace, Trace | None]],
+    strengths: Strengths | None = None,
 ) -> None:
-    """A row for each channel with evidence: its readings, and what they add to the earlier trend."""
-    lowest_first = sorted(event.evidence, key=lambda evidence: evidence.order)
-    shown = (lowest_first or _bare(event, channels))[:_MOST_CHANNELS]
-    reach = _CONTEXT * max(evidence.span for evidence in shown)
-    wanted = [channels.index[evidence.channel] for evidence in shown]
-    parts = []
-    for batch in batches:
-        offsets = (batch.time_ns - event.time_ns) / NS
-        near = (np.abs(offsets) <= reach) & np.isin(batch.channel, wanted)
-        parts.append((batch.channel[near], offsets[near], batch.value[near]))
-    channel, offsets, values = map(np.concatenate, zip(*parts, strict=True))
+    """`traces` has each channel's readings and what was expected of them, under its caption."""
+    dated = event.time_ns >= FIRST_UNIX_NS
 
-    with figure_in(path, 9, 1.1 + 2 * len(shown)) as figure:
-        figure.suptitle(textwrap.fill(printable(describe(event, directed=directed)), 120), fontsize=9)
-        grid = figure.subplots(len(shown), 2 if event.evidence else 1, squeeze=False)
-        for row, evidence, number in zip(grid, shown, wanted, strict=True):
-            own = (channel == number) & (np.abs(offsets) <= _CONTEXT * evidence.span)
-            _dots(row[0], offsets[own], values[own])
-            row[0].set_ylabel(f"sensor {printable(evidence.channel)}")
-            if event.evidence:
-                _draw_jump(row[0], row[1], evidence, offsets[own], values[own])
-            for axes in row:
-                axes.axvline(0, color=INK, linewidth=0.6)
-                axes.locator_params(axis="x", nbins=6)
-        grid[0, 0].legend(frameon=False, fontsize=8)
-        for axes in grid[-1]:
-            axes.set_xlabel("seconds from the event")
+    def along(time_ns: Ints) -> np.ndarray:
+        return time_ns.astype("datetime64[ns]") if dated else time_ns / NS
 
-
-def _dots(axes: Axes, times: Floats, values: Floats) -> None:
-    many = len(times) > _VECTOR_POINTS
-    axes.plot(times, values, ".", color=FAINT, ms=3 if many else 7, label="samples", rasterized=many)
+    count = len(traces) + bool(strengths)
+    with figure_in(path, 9, 1.2 + 1.7 * count) as figure:
+        figure.suptitle(textwrap.fill(printable(title), 125), fontsize=9)
+        rows = figure.subplots(count, sharex=True, squeeze=False)[:, 0]
+        for axes, (caption, (readings, expected)) in zip(rows, traces.items(), strict=False):
+            many = len(readings.values) > _VECTOR_POINTS
+            axes.plot(along(readings.time_ns), readings.values, color=BLUE, label="readings", rasterized=many)
+            if expected:
+                axes.plot(along(expected.time_ns), expected.values, "--", color=RED, label="expected")
+            _finish(axes, caption)
+        if strengths:
+            times, ratio, reach = along(strengths.time_ns), 100 * strengths.ratio, 200 * strengths.deviation
+            rows[-1].plot(times, ratio, color=BLUE, label="strength")
+            low, high = np.maximum(ratio - reach, 0), ratio + reach
+            rows[-1].fill_between(times, low, high, color=BLUE, alpha=0.2, linewidth=0, label="95% range")
+            rows[-1].set_ylim(0, np.clip(1.08 * high.max(), 120, 200))
+            _finish(rows[-1], f"Strength of {strengths.link} [% of healthy]")
+        for axes in rows:
+            axes.axvline(along(np.array([event.time_ns]))[0], color=INK, linewidth=0.6)
+        rows[-1].set_xlabel("UTC" if dated else "seconds")
 
 
-def _draw_jump(left: Axes, right: Axes, evidence: Evidence, times: Floats, readings: Floats) -> None:
-    used, fit, trend = fitted_curve(times, readings, evidence.order, evidence.span)
-    if len(used):
-        fitted = (times >= used[0]) & (times <= used[-1])
-        _dots(right, times[fitted], readings[fitted] - np.interp(times[fitted], used, trend))
-        # The lines part at the event itself, which falls between two samples.
-        after, parting = int(np.searchsorted(used, 0, side="right")), np.interp(0, used, trend)
-        used = np.insert(used, after, 0)
-        fit, trend = np.insert(fit, after, parting), np.insert(trend, after, parting)
-        left.plot(used, fit, color=BLUE, label="fit")
-        left.plot(used[after:], trend[after:], "--", color=RED, label="trend without the jump")
-        right.plot(used, fit - trend, color=BLUE)
-    right.set_ylabel("less the trend")
-    what = f"derivative {evidence.order}" if evidence.order else "the value"
-    right.set_title(f"{what} jumps by {evidence.size:.3g} ± {evidence.uncertainty:.1g}", fontsize=9)
-
-
-def _bare(event: Event, channels: Channels) -> list[Evidence]:
-    """For an event with no measured jump, such as a stuck sensor: its node's channels."""
-    span = max((event.reported_at_ns - event.time_ns) / NS, 1e-6)
-    nodes = [event.node] if event.node in channels.of_sensor else [*event.orders] or channels.sensors
-    named = [(node, name) for node, name in zip(channels.nodes, channels.names, strict=True) if node in nodes]
-    return [Evidence(node, name, 0, 0.0, 0.0, span) for node, name in named]
+def _finish(axes: Axes, caption: str) -> None:
+    axes.set_title(printable(caption), loc="left", fontsize=9)
+    axes.legend(frameon=False, fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))

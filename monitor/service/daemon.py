@@ -19,6 +19,7 @@ import msgspec
 
 from monitor import __version__
 from monitor.errors import InputError, LinkmonError
+from monitor.service.history.history_file import HistoryFile
 from monitor.service.host import systemd
 from monitor.service.operator.daemon_socket import SocketServer
 from monitor.service.pipeline.backlog import Backlog
@@ -66,7 +67,8 @@ class _Daemon:
             instance.socket_file(config.state.directory), writer.held, writer.submitted.append
         )
         publisher = EventPublisher(writer, view, announce)
-        self._engine_thread = EngineThread(setup, self._backlog, publisher, view, models)
+        history = HistoryFile(instance.history_file(config.state.directory))
+        self._engine_thread = EngineThread(setup, self._backlog, publisher, view, models, history)
         self._intake = Intake(setup, self._backlog, view, self._engine_thread.note_position)
         self._subscriber = Subscriber(self._intake, self._show_status)
         self._intake.reply = partial(self._subscriber.publish, qos=0)

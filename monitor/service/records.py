@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 import time
+from datetime import datetime, timedelta
+from itertools import count
 from typing import Literal, NamedTuple
 
 import msgspec
@@ -10,6 +13,7 @@ import msgspec
 from monitor.diagnosis.events import ALARM_KINDS, Candidate, Event, Kind
 from monitor.network.graph import LinkKey
 from monitor.samples import NS, Samples
+from monitor.telemetry.zones import find_zone
 
 Ends = tuple[str, str]
 """A link's tail and head."""
@@ -78,11 +82,36 @@ class Plan(msgspec.Struct, frozen=True):
     """Unix time. None while a switch is commanded down."""
     note: Note
     by_switch: bool = False
+    since: float | None = None
+    """Unix time, where it was given one to start at."""
+    every_days: int = 0
+    """Where it recurs, `since` and `until` are of its first time."""
+    zone: str | None = None
+    """In which it keeps its clock time when it recurs. None for the machine's."""
+
+    def period(self, now: float) -> tuple[float, float]:
+        """When it starts and ends: this time or the next, if it recurs."""
+        since, until = self.since or self.note.at, math.inf if self.until is None else self.until
+        if not self.every_days:
+            return since, until
+        first = datetime.fromtimestamp(since, None if self.zone is None else find_zone(self.zone))
+        past = max(int((now - until) / 86_400) // self.every_days - 1, 0)
+        starts = ((first + timedelta(days=n * self.every_days)).timestamp() for n in count(past))
+        return next((start, start + until - since) for start in starts if start + until - since > now)
+
+    def is_in_force(self, now: float) -> bool:
+        """One that is over is dropped, so this asks only whether it has begun."""
+        return self.since is None or self.period(now)[0] <= now
 
     @property
     def key(self) -> str:
         """A new plan replaces the one with the same key."""
-        return msgspec.json.encode([self.by_switch, *self.subject]).decode()
+        start = (
+            []
+            if self.since is None
+            else [self.every_days, self.since % (86_400 * self.every_days or math.inf)]
+        )
+        return msgspec.json.encode([self.by_switch, *self.subject, *start]).decode()
 
 
 def stated_event(event_id: int, kind: Kind, link: LinkKey) -> Event:

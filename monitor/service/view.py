@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import asyncio
 import copy
 import time
 from collections.abc import Callable, Mapping, Sequence, Set
@@ -10,9 +9,10 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from monitor.diagnosis.events import Event
-from monitor.network.graph import Network
+from monitor.network.graph import LinkKey, Network
 from monitor.samples import Channels
-from monitor.service.records import Ends, Excerpt, Plan, Record
+from monitor.service.history.history import History
+from monitor.service.records import Excerpt, Plan, Record
 from monitor.service.sensors.learning import Progress
 from monitor.service.wording import Wording
 
@@ -36,7 +36,7 @@ class View:
     """Positions of this shard's nodes, whose incoming links it owns. None means all."""
     health: Health | None = None
     progress: Progress = field(default_factory=Progress)
-    strengths: Mapping[Ends, Strength] = field(default_factory=dict)
+    strengths: Mapping[LinkKey, Strength] = field(default_factory=dict)
     notes: Sequence[str] = ()
     """The engine's, on the plant and its configuration."""
     alarms: Mapping[int, Event] = field(default_factory=dict)
@@ -46,10 +46,16 @@ class View:
     recent: Sequence[Event] = ()
     """The latest revision of the latest events, newest first."""
     find_excerpt: Callable[[int], Excerpt | None] = lambda event_id: None
+    find_prediction: Callable[[int], Excerpt | None] = lambda event_id: None
+    weighing: Mapping[int, Event] = field(default_factory=dict)
+    """The changes whose cause the engine has yet to decide."""
+    history: History = field(init=False)
+    """Unlike the rest, it changes in place, under a lock of its own."""
+    scales: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     plans: Sequence[Plan] = ()
-    expected_links: Set[Ends] = frozenset()
+    expected_links: Set[LinkKey] = frozenset()
     expected_nodes: Set[str] = frozenset()
-    switched_links: Set[Ends] = frozenset()
+    switched_links: Set[LinkKey] = frozenset()
     """Those whose switch's position is published."""
     wording: Wording = field(init=False)
     page_url: str = ""
@@ -81,6 +87,20 @@ class View:
 
     def __post_init__(self) -> None:
         self.wording = Wording(network=self.network)
+        self.history = History(self.channels, ())
+
+    def event(self, event_id: int | None) -> Event | None:
+        """As it now stands."""
+        if event_id is None:
+            return None
+        recent = (event for event in self.recent if event.id == event_id)
+        return self.alarms.get(event_id) or self.planned.get(event_id) or next(recent, None)
+
+    @property
+    def newest_ns(self) -> int | None:
+        """The present, by the clock of most sensors."""
+        times = sorted(filter(None, self.health.last_ns.values())) if self.health else []
+        return times[len(times) // 2] if times else None
 
     def record(self, event: Event) -> Record:
         return self.records.get(event.id) or Record(event, 0.0)
@@ -107,11 +127,3 @@ class View:
     def snapshot(self) -> View:
         """A copy that stands still, so that its network and its health agree even during a reload."""
         return copy.copy(self)
-
-    async def events(self, limit: int) -> list[Event]:
-        """The latest events, newest first."""
-        return list(self.recent[:limit])
-
-    async def excerpt(self, event_id: int) -> Excerpt | None:
-        """The samples around an event, if they are still kept."""
-        return await asyncio.to_thread(self.find_excerpt, event_id)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import time
 from datetime import UTC, datetime, tzinfo
 
 from monitor.diagnosis.events import Event
@@ -47,6 +48,10 @@ class Wording(Phrases):
     def node(self, name: str) -> str:
         return self._fitted(self._nodes.get(name, name))
 
+    def full_name(self, node: str) -> str:
+        """A node's label, with the name that commands and metrics know it by."""
+        return f"{self._nodes[node]} ({node})" if self._nodes.get(node, node) != node else node
+
     def label(self, tail: str, head: str, name: str | None = None) -> str | None:
         """What the user calls a link, if anything."""
         alone = name is None or not self._network or len(self._network.between(tail, head)) == 1
@@ -59,12 +64,6 @@ class Wording(Phrases):
         position = network.find(tail, head, name) if network else None
         one_way = network.one_way(position) if network and position is not None else self.directed
         return link_label(self.node(tail), self.node(head), label, directed=one_way)
-
-    def link_in_prose(self, tail: str, head: str) -> str:
-        """As in "the link … has failed"."""
-        way = "from {} to {}" if self.directed else "between {} and {}"
-        ends = way.format(self.node(tail), self.node(head))
-        return f"{label} ({ends})" if (label := self.label(tail, head)) else ends
 
     def unit(self, channel: str) -> str:
         return self._units.get(channel, "")
@@ -88,14 +87,16 @@ class Wording(Phrases):
         parts = (self.observation(event), self.certainty(event)) if origin == "sensors" else ()
         return " ".join(filter(None, parts))
 
-    def remark(self, record: Record) -> str:
+    def remark(self, record: Record, repair: Event | None = None) -> str:
         """What operators have to do with an event, and what became of its alarm."""
         parts, note = ["Expected, so no alarm."] if record.expected else [], record.note
         closing = note is not None and note.at == record.closed_at
         if note and not closing:
             verb = "Declared" if record.origin == "operator" else "Acknowledged"
             parts.append(f"{verb} {self._signed(note)}")
-        if record.closed_at is not None and record.state in ("cleared", "closed"):
+        if repair:
+            parts.append(f"{self.when(repair)}, {self.claim(repair)}.")
+        elif record.closed_at is not None and record.state in ("cleared", "closed"):
             verb = "Cleared" if record.cleared else "Closed"
             how = self._signed(note) if note and closing else f"at {self._minute(record.closed_at)}."
             parts.append(f"{verb} {how}")
@@ -111,7 +112,10 @@ class Wording(Phrases):
             return f"Commanded down at {self._minute(plan.note.at)}, on {plan.note.text}"
         if plan.by_switch:
             return f"Commanded up, on {plan.note.text}; due by {self._minute(plan.until)}"
-        return f"Until {self._minute(plan.until)}. Planned {self._signed(plan.note)}"
+        since, until = map(self._minute, plan.period(time.time()))
+        span = f"Until {until}" if plan.since is None else f"From {since} until {until}"
+        again = {0: "", 1: ", and so every day", 7: ", and so every week"}[plan.every_days]
+        return f"{span}{again}. Planned {self._signed(plan.note)}"
 
     def _claim(self, event: Event, origin: Origin) -> str:
         return self.claim(event) if origin == "sensors" else f"{self._subject(event)} {_STATED[origin]}"

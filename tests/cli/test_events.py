@@ -3,9 +3,13 @@
 import json
 import re
 from contextlib import closing
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import pytest
+from msgspec.structs import replace
 
+from monitor.diagnosis.events import Candidate
 from monitor.service.records import Record
 from monitor.service.sharding.instance import Instance
 from monitor.service.storage.state_directory import StateDirectory
@@ -48,6 +52,55 @@ def test_listing_and_clearing(tmp_path, cli):
     for narrowing in (["--open"], ["--limit", 1]):
         listed = json.loads(cli("events", "--json", *narrowing).stdout)
         assert listed == event(3, ("4", "5")).as_dict() | {"open": True, "cleared": False}
+
+
+def test_events_are_narrowed_by_time_kind_and_link(tmp_path):
+    links = [["1", "2"], {"name": "P1", "tail": "2", "head": "3"}]
+    write_config(tmp_path, network={"links": links, "directed": False})
+    day, pump = 86_400, replace(event(4, at=3 * 86_400), candidates=(Candidate("2", "3", 1.0, name="P1"),))
+    others = [
+        event(2, kind="disturbance", node="2", at=day),
+        event(3, ("2", "1"), kind="link_restored", at=2 * day),
+    ]
+    keep(tmp_path, Instance(), alarm(1, ("1", "2")), *(Record(one, 0.0) for one in (*others, pump)))
+
+    def ids(*words, zone="UTC"):
+        lines = run_cli("events", "--json", *words, cwd=tmp_path, env={"TZ": zone}).stdout.splitlines()
+        return [json.loads(line)["id"] for line in lines]
+
+    assert ids("--since", "2023-11-15", "--until", "2023-11-16") == [2, 3]
+    assert ids("--until", "2023-11-15", zone="Asia/Tokyo") == [1]
+    assert ids("--until", "2023-11-15 22:13:25 UTC", "--limit", 1, zone="Asia/Tokyo") == [2]
+    assert ids("--kind", "alarm", "--kind", "disturbance", "--until", "1h") == [1, 2, 4]
+    assert (ids("--link", "1", "2"), ids("--link", "P1", "--kind", "link_failure")) == ([1, 3], [4])
+    for words, cause in [
+        (["--since", "30/03/2025"], "--since: '30/03/2025' is not a time"),
+        (["--since", "1h", "--until", "2h"], "is after --until"),
+        (["--kind", "failure"], "use alarm, link_failure"),
+        (["--link", "P2"], "--link: no link is named 'P2'"),
+    ]:
+        assert cause in refusal("events", *words, cwd=tmp_path)
+
+
+def test_work_can_start_later_and_recur_beside_other_work_on_its_link(tmp_path, cli):
+    keep(tmp_path, Instance())
+    link = ("expect", "--link", 1, 2)
+    cli(*link, "--for", "1h")
+    weekly = (*link, "--at", "Mon 06:30", "--for", "2h", "--every", "week", "--timezone", "Asia/Tokyo")
+    assert "21:30 UTC until" in cli(*weekly).stdout and "and so every week" in cli(*weekly).stdout
+    once, recurring = map(json.loads, cli("expect", "--list", "--json").stdout.splitlines())
+    start = datetime.fromtimestamp(recurring["since"], ZoneInfo("Asia/Tokyo"))
+    assert ("every" in once, recurring["every"], f"{start:%a %H:%M}") == (False, "week", "Mon 06:30")
+    cli(*link, "--cancel")
+    assert StateDirectory(tmp_path / "state").plans() == []
+    for words, cause in [
+        (["--for", "1d", "--every", "day"], "would never end"),
+        (["--for", "1h", "--at", "25:00"], "--at: '25:00' is not a time"),
+        (["--for", "1h", "--at", "2020-01-01 10:00"], "is over already"),
+        (["--for", "1h", "--at", "10:00", "--timezone", "Mars"], "--timezone: 'Mars'"),
+        (["--cancel", "--every", "day"], "go with --for"),
+    ]:
+        assert cause in refusal(*link, *words, cwd=tmp_path)
 
 
 def test_clearing_reaches_the_copies_that_other_shards_hold(tmp_path, cli):

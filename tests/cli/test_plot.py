@@ -59,17 +59,18 @@ def test_an_event_is_drawn_with_its_jump(config, tmp_path):
     recording = record(config, [Change.fail(8.004, A, B)])
     done = run_cli("plot", "-", "-o", "event.svg", stdin=recording.read_bytes(), cwd=tmp_path)
     words = " ".join(texts(tmp_path / done.stdout.strip()))
-    assert f"{A}→{B}" in words and f"sensor {B}" in words and "derivative 1 jumps by" in words
+    assert f"{A}→{B}" in words and f"{B} " in words and "expected, " in words
+    assert {B, "readings", "expected"} <= set(texts(tmp_path / "event.svg"))
     plot(recording, config, tmp_path / "event.png", 1)
     assert shows(tmp_path / "event.png", BLUE) and shows(tmp_path / "event.png", RED)
     with pytest.raises(InputError, match="there is no event 9; the ids run from 1"):
         plot(recording, config, tmp_path / "event.png", 9)
 
 
-def test_a_stuck_sensor_is_drawn_without_a_fit(config, tmp_path):
+def test_a_stuck_sensor_is_drawn_with_nothing_expected(config, tmp_path):
     plot(record(config, stuck=True), config, tmp_path / "event.svg")
     words = texts(tmp_path / "event.svg")
-    assert "stuck" in " ".join(words) and "samples" in words and "fit" not in words
+    assert "stuck" in " ".join(words) and "readings" in words and "expected" not in words
 
 
 def test_a_healthy_recording_leaves_no_picture(config, tmp_path):

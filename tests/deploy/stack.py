@@ -66,6 +66,7 @@ class Stack(ExitStack):
 
     def _config(self, user):
         changes = {
+            '["north", "east"]': '{ name = "V7", tail = "north", head = "east" }',
             '"north"': json.dumps(TAIL),
             ":1883": f":{self.broker_port}",
             '"linkmon"': f'"{user}"',
@@ -73,7 +74,7 @@ class Stack(ExitStack):
             "/var/lib/linkmon": self.folder / "state",
         }
         text = replaced(examples("deployment.md", "toml")[0], changes)
-        text += f'[labels]\nlinks = [[{json.dumps(TAIL)}, "east", {json.dumps(LABEL)}]]\n'
+        text += f'[labels]\nlinks = [["V7", {json.dumps(LABEL)}]]\n'
         return self._write(f"{user}.toml", f'{text}\n[http]\nlisten = "127.0.0.1:{self.daemon_port}"\n')
 
     def _broker(self):

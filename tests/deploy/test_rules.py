@@ -20,7 +20,8 @@ S2, S3 = 'sensor_up{node="2"}', 'sensor_up{node="3"}'
 UNEXPLAINED_AT = 'last_event_timestamp_seconds{kind="unexplained"}'
 EXPECTED = 'link_expected{tail="1",head="2"}'
 SUBJECT = 'alarm_tail="1",alarm_head="2"'
-CLASHING = ("node", "tail", "head", "kind", "reason", "shard", "finding", "severity", "choice")
+PUMP = 'link_failed{tail="1",head="2",name="P1"}'
+CLASHING = ("name", "node", "tail", "head", "kind", "reason", "shard", "finding", "severity", "choice")
 LINK = {"tail": "1", "head": "2"}
 
 
@@ -54,6 +55,10 @@ def failure(start, end=MINUTES):
 def ambiguity(start, end=MINUTES):
     odds = {SUSPICION: during(start, end, 0.6), RIVAL: during(start, end, 0.4)}
     return odds | {"alarms_ambiguous": during(start, end)}
+
+
+def unwatched(reason, name=""):
+    return f'link_unwatched{{tail="1",head="2",name="{name}",reason="{reason}"}}'
 
 
 def replicas(first=None, second=None):
@@ -119,6 +124,28 @@ CASES = {
     "a node fails": (
         daemon("a", failure(5) | {'node_failed{node="1"}': during(5)}),
         {5: [("NodeFailed", {"node": "1"}), ("LinkFailed", LINK)]},
+    ),
+    "work on a link does not cover the pump beside it, which is acknowledged alone": (
+        daemon(
+            "a", failure(0) | {EXPECTED: 1, PUMP: 1, f'alarm_acknowledged{{{SUBJECT},alarm_link="P1"}}': 1}
+        ),
+        {1: [("LinkFailed", LINK | {"name": "P1"}), ("Acknowledged", LINK | {"name": "P1"})]},
+    ),
+    "a leak, but not during work on its node": (
+        daemon("a", {'node_leaking{node="1"}': during(2, 9), 'node_expected{node="1"}': during(0, 5)}),
+        {4: [], 5: [("Leak", {"node": "1"})], 9: []},
+    ),
+    "a link that is idle, stopped, still learned or a blind spot raises nothing": (
+        daemon(
+            "a",
+            {unwatched(reason, reason): 1 for reason in ("idle", "off", "learning", "never_carried")}
+            | {"links_unwatched": 2, "links_idle": 1},
+        ),
+        {90: []},
+    ),
+    "a fault in one link's model is reported while another is learned": (
+        daemon("a", {unwatched("error"): 1, unwatched("learning", "P1"): 1, "links_unwatched": 2}),
+        {4: [], 5: [("LinksUnwatched", {})]},
     ),
     "an ambiguous alarm": (replicas(ambiguity(5, 10), ambiguity(5, 10)), {5: [], 6: SUSPECTS, 10: []}),
     "an unexplained alarm stays until it is cleared": (
@@ -269,9 +296,9 @@ def with_target_labels(series):
         yield one | {"series": name.replace("{", "{" + "".join(f'{key}="target",' for key in CLASHING))}
 
 
-def run_promtool(folder, *tests):
+def run_promtool(folder, *tests, every="1m"):
     path = folder / "test.yml"
-    path.write_text(json.dumps({"rule_files": [str(RULES)], "evaluation_interval": "1m", "tests": tests}))
+    path.write_text(json.dumps({"rule_files": [str(RULES)], "evaluation_interval": every, "tests": tests}))
     assert "SUCCESS" in tool("promtool", "test", "rules", path)
 
 
@@ -296,47 +323,66 @@ def test_just_these_alerts_fire_whatever_labels_the_target_has(case, tmp_path):
     )
 
 
-def details(subject, name, event, between=(0, 0)):
-    return {
-        f'alarm_event_id{{{subject},alarm_name="{name}"}}': event,
-        f"alarm_timestamp_seconds{{{subject}}}": 1_700_000_020.4,
-        f"alarm_earliest_timestamp_seconds{{{subject}}}": between[0],
-        f"alarm_latest_timestamp_seconds{{{subject}}}": between[1],
-        f"alarm_probability_ratio{{{subject}}}": 0.985,
-    }
+TEXT = "At 2023-11-14 22:13:40 UTC. This is likely (78%). Inspect it."
+SAID = f"{TEXT} To stop the reminders: linkmon acknowledge 1700000001"
 
 
-SAID = "Event 1700000001, at 2023-11-14 22:13:40 UTC{}. To stop the reminders: linkmon acknowledge 1700000001"
-SURE = SAID.format(", with a probability of 98.5%")
+def details(subject, summary, event=1_700_000_001):
+    return {f'alarm_event_id{{{subject},alarm_summary="{summary}",alarm_text="{TEXT}"}}': event}
+
+
 PAGE = 'page_info{page_url="https://plant.example/a"}'
+REVISED = details(SUBJECT, "V1 lost 30%.", during(0, 3, 1_700_000_001, "stale")) | details(
+    SUBJECT, "V1 failed.", during(3, value=1_700_000_001, otherwise="stale")
+)
 TEXTS = {
-    "a link, while its daemon restarts": (
-        daemon("a:1", failure(0) | details(SUBJECT, "V1 (from 1 to 2)", 1_700_000_001) | {PAGE: 1}, away=[6]),
+    "a link in its latest revision, while its daemon restarts": (
+        daemon("a:1", failure(0) | REVISED | {PAGE: 1}, away=[5, 6]),
         ("LinkFailed", LINK),
-        ("The link V1 (from 1 to 2) has failed.", SURE, "https://plant.example/a"),
+        ("V1 failed.", SAID, "https://plant.example/a"),
     ),
-    "a link that failed in an outage": (
-        daemon("a:1", failure(0) | details(SUBJECT, "V1", 1_700_000_001, (1_700_000_020.4, 1_700_000_619.5))),
-        ("LinkFailed", LINK),
+    "one of two parallel links": (
+        daemon(
+            "a:1",
+            {PUMP: 1} | details(SUBJECT, "Other.", 5) | details(f'{SUBJECT},alarm_link="P1"', "P1 failed."),
+        ),
+        ("LinkFailed", LINK | {"name": "P1"}),
+        ("P1 failed.", SAID, "http://a:1"),
+    ),
+    "a node, from the replica that still answers": (
+        daemon("a:1", details('alarm_node="1"', "Old.", 5) | {"page_info": 1}, away=DEAD)
+        + daemon(
+            "b:1", {'node_failed{node="1"}': 1, "page_info": 1} | details('alarm_node="1"', "Node failed.")
+        ),
+        ("NodeFailed", {"node": "1"}),
+        ("Node failed.", SAID, "http://b:1"),
+    ),
+    "a leak": (
+        daemon("a:1", {'node_leaking{node="1"}': 1} | details('alarm_node="1"', "Node 1 is leaking.")),
+        ("Leak", {"node": "1"}),
+        ("Node 1 is leaking.", SAID, "http://a:1"),
+    ),
+    "no link": (
+        daemon("a:1", {"alarms_ambiguous": 1} | details('alarm_node=""', "Something happened.")),
+        ("AlarmUnexplained", {"shard": "0"}),
+        ("Something happened.", SAID, "http://a:1"),
+    ),
+    "unwatched links": (
+        daemon("a:1", {"links_unwatched": 1, unwatched("sensor", name="P1"): 1, unwatched("off"): 1}),
+        ("LinksUnwatched", {}),
         (
-            "The link V1 has failed.",
-            SURE.replace(", at ", ", between ").replace("UTC", "UTC and 2023-11-14 22:23:40 UTC"),
+            "A failure of 1 of the links would not be seen.",
+            "P1, 1 to 2: sensor. The status page lists them all.",
             "http://a:1",
         ),
     ),
-    "a node, from the replica that still answers": (
-        daemon("a:1", details('alarm_node="1"', "Old", 5) | {"page_info": 1}, away=DEAD)
-        + daemon(
-            "b:1",
-            {'node_failed{node="1"}': 1, "page_info": 1} | details('alarm_node="1"', "Pump", 1_700_000_001),
+    "a weak link": (
+        daemon(
+            "a:1",
+            {STRENGTH: 0.5, DEVIATION: 0.05, 'link_info{link_tail="1",link_head="2",link_label="V1"}': 1},
         ),
-        ("NodeFailed", {"node": "1"}),
-        ("All links out of node Pump have failed.", SURE, "http://b:1"),
-    ),
-    "no link": (
-        daemon("a:1", {"alarms_ambiguous": 1} | details('alarm_node=""', "", 1_700_000_001)),
-        ("AlarmUnexplained", {"shard": "0"}),
-        ("The sensors saw a change that no single link explains.", SAID.format(""), "http://a:1"),
+        ("LinkWeakening", LINK),
+        ("Link V1 is down to 50% of its capacity.", None, "http://a:1"),
     ),
     "a sensor": (
         daemon("a:1", {S2: 0, 'sensor_info{sensor_node="2",sensor_name="Tank"}': 1, PAGE: 1}),
@@ -351,18 +397,39 @@ def test_an_alert_says_what_when_how_sure_and_where_to_look(case, tmp_path):
     series, (name, labels), (summary, description, page) = TEXTS[case]
     text = {"summary": summary, "runbook": f"{page}/runbook#linkmon{name.lower()}"}
     if description:
-        text |= {"description": description, "event_url": f"{page}/?event=1700000001"}
+        text["description"] = description
+    if description == SAID:
+        text["event_url"] = f"{page}/?event=1700000001"
     alert = {"exp_labels": {"job": "linkmon"} | ALERTS[name]["labels"] | labels, "exp_annotations": text}
-    checks = [{"eval_time": "6m", "alertname": f"Linkmon{name}", "exp_alerts": [alert]}]
+    checks = [
+        {
+            "eval_time": "16m" if name == "LinkWeakening" else "6m",
+            "alertname": f"Linkmon{name}",
+            "exp_alerts": [alert],
+        }
+    ]
     inputs = (series, list(with_target_labels(series)))
     run_promtool(
         tmp_path, *({"interval": "1m", "input_series": s, "alert_rule_test": checks} for s in inputs)
     )
 
 
+def test_a_link_that_stays_idle_for_a_day_is_a_warning(tmp_path):
+    target = 'job="linkmon",instance="a",tail="1",head="2"'
+    series = [{"series": f'linkmon_link_unwatched{{{target},reason="idle"}}', "values": "1x400"}]
+    firing = (
+        'sum without (severity, alertstate) (ALERTS{alertstate="firing",alertname!="LinkmonMonitorDown"})'
+    )
+    checks = [
+        {"expr": firing, "eval_time": time, "exp_samples": alerts}
+        for time, alerts in (("23h", []), ("24h", [expected("LinkIdle", LINK)]))
+    ]
+    run_promtool(tmp_path, {"interval": "4m", "input_series": series, "promql_expr_test": checks}, every="1h")
+
+
 def test_every_alert_fires_in_some_case():
     fired = {name for _, moments in CASES.values() for alerts in moments.values() for name, _ in alerts}
-    assert fired == set(ALERTS)
+    assert fired | {"LinkIdle"} == set(ALERTS)
 
 
 def test_every_alert_has_a_summary_a_severity_and_a_runbook_section():

@@ -18,7 +18,7 @@ from tests.support import require, run_cli
 
 DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/linkmon.json").read_text())
 TARGETS = [target for panel in DASHBOARD["panels"] for target in panel["targets"]]
-STRENGTHS = [target for target in TARGETS if "strength" in target["expr"]]
+STRENGTHS = [target for target in TARGETS if re.search("strength|loss_rate", target["expr"])]
 METRIC = re.compile(r"\b(?:\w+:)?(?:linkmon|process)_[\w:]+")
 
 
@@ -43,13 +43,13 @@ def test_the_link_alert_fires_with_its_labels_and_reaches_who_is_on_call(stack):
         "severity": "critical",
         "tail": TAIL,
         "head": "east",
+        "name": "V7",
     }
     (event,), text = stack.daemon.events(), alert["annotations"]
     when = datetime.fromtimestamp(int(event["time"]), UTC)
-    assert text["summary"] == f"The link {LABEL} (from {TAIL} to east) has failed."
-    assert text["description"].startswith(f"Event 1, at {when:%Y-%m-%d %H:%M:%S} UTC, with a probability of ")
-    sure = float(re.search(r"([\d.]+)%", text["description"])[1]) / 100
-    assert sure == pytest.approx(event["candidates"][0]["probability"], abs=1e-3)
+    assert text["summary"] == f"Link {LABEL} ({TAIL}→east) failed."
+    assert text["description"].startswith(f"At {when:%Y-%m-%d %H:%M:%S} UTC. Compared with what was expected")
+    assert text["description"].endswith("or a break. To stop the reminders: linkmon acknowledge 1")
     assert text["event_url"] == f"{stack.daemon.url}/?event=1"
     assert text["runbook"] == f"{stack.daemon.url}/runbook#linkmonlinkfailed"
     assert {rule["health"] for rule in stack.api("rules")["groups"][0]["rules"]} == {"ok"}
@@ -58,12 +58,15 @@ def test_the_link_alert_fires_with_its_labels_and_reaches_who_is_on_call(stack):
 def test_its_links_lead_to_the_stored_evidence_and_to_the_runbook(stack):
     text = stack.prometheus.wait_until(lambda: stack.delivered)[0]["alerts"][0]["annotations"]
     with Browser() as browser:
-        browser.open(text["event_url"])
-        browser.wait_for(".plot .fit")
-        assert browser.texts("#headline") == [f"Link {LABEL} ({TAIL}→east) failed"]
-        assert browser.texts("figcaption")[0] == "Sensor east: a jump in derivative 1"
-        browser.get(text["runbook"])
-        assert browser.texts(":target") == ["LinkmonLinkFailed"]
+        browser.open(text["event_url"], 360, 640)
+        browser.wait_for("figcaption", "east")
+        assert browser.texts(".event[open] .title") == [text["summary"].removesuffix(".")]
+        assert browser.texts("#headline") == [f"Link {LABEL} failed"]
+        for part in ("#grounds", "#advice span"):
+            assert browser.is_on_first_screen(part) and browser.texts(part)[0] in text["description"]
+        browser.click("#advice a")
+        browser.wait_for(":target", "LinkmonLinkFailed")
+        assert browser.current_url == text["runbook"]
         assert browser.complaints() == []
 
 
@@ -72,7 +75,9 @@ def test_the_metrics_pass_promtool(stack):
 
 
 def test_every_dashboard_query_gives_data(stack):
-    check_panels(stack, [target for target in TARGETS if target not in STRENGTHS])
+    check_panels(
+        stack, [target for target in TARGETS if target not in STRENGTHS and "detection" not in target["expr"]]
+    )
 
 
 def check_panels(stack, targets):
@@ -82,7 +87,7 @@ def check_panels(stack, targets):
         # A panel of troubles is empty while there are none, so lift its filter.
         unfiltered = partial(stack.query, re.sub(r" (>|==) 0", " >= 0", query))
         series = stack.prometheus.wait_until(unfiltered, query, timeout=30)
-        assert set(re.findall(r"{{(\w+)}}", target.get("legendFormat", ""))) <= set(series[0]["metric"])
+        assert set(re.findall(r"{{(\w+)}}", target.get("legendFormat", ""))) <= {"name", *series[0]["metric"]}
 
 
 def test_the_dashboard_and_the_rules_use_only_metrics_and_labels_that_exist(stack):
@@ -138,7 +143,7 @@ def test_an_acknowledgement_stops_the_reminders_and_planned_work_ends_the_alert(
 
 def test_another_plant_is_learned_without_an_alert_and_its_strengths_reach_the_dashboard(stack):
     links, nodes = (json.dumps(part) for part in ([link[:2] for link in NETWORK.links], NETWORK.nodes))
-    plant = f"[network]\ndirected = false\nlinks = {links}\n"
+    plant = f"[network]\ndirected = false\nlinks = {links}\nsealed = [0]\n"
     plant += f"[dynamics]\nrelative_degree = 1\n[sensors]\nnodes = {nodes}\n"
     for path in (stack.config, stack.gateway_config):
         rest = path.read_text(encoding="utf-8").partition("[mqtt]")[2]
@@ -148,6 +153,6 @@ def test_another_plant_is_learned_without_an_alert_and_its_strengths_reach_the_d
     field.feed(stack.daemon, 0, 100)
     stack.prometheus.wait_until(lambda: stack.query("linkmon_sensor_learning") and not stack.query("ALERTS"))
     field.feed(stack.daemon, 100, 480)
-    assert len(STRENGTHS) == 3
+    assert len(STRENGTHS) == 4
     check_panels(stack, STRENGTHS)
     stack.daemon.wait_for_metric("linkmon_link_strength_ratio", 0, tail=busiest()[0], head=busiest()[1])

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 
 from monitor.diagnosis.events import Event
 from monitor.network.graph import Network
-from monitor.service.records import Ends, Plan
+from monitor.service.records import Plan
 
 
 class Expectations:
@@ -19,8 +19,8 @@ class Expectations:
         for plan in plans:
             self._positions.update(links_of(plan, network))
             self.nodes.update(plan.subject if len(plan.subject) == 1 else ())
-        self.links: set[Ends] = {network.links[link][:2] for link in self._positions}
-        self._ends = {end for link in self.links for end in link}
+        self.links = {network.key(link) for link in self._positions}
+        self._ends = {end for link in self.links for end in link[:2]}
 
     def covers(self, event: Event) -> bool:
         """Whether the work could have caused it."""

@@ -13,6 +13,8 @@ import numpy as np
 
 from monitor.diagnosis.events import Event
 from monitor.samples import Samples
+from monitor.service.history.history import History
+from monitor.service.history.history_file import HistoryFile
 from monitor.service.operator.positions import Position
 from monitor.service.operator.switches import Switches
 from monitor.service.pipeline.backlog import Backlog, Batch
@@ -37,9 +39,16 @@ _STALLED = 300.0  # s; far beyond compiling on a slow machine
 
 class EngineThread:
     def __init__(
-        self, setup: Setup, backlog: Backlog, publisher: EventPublisher, view: View, models: ModelStore
+        self,
+        setup: Setup,
+        backlog: Backlog,
+        publisher: EventPublisher,
+        view: View,
+        models: ModelStore,
+        history_file: HistoryFile,
     ) -> None:
         self._backlog, self._publisher, self._view, self._models = backlog, publisher, view, models
+        self._history_file = history_file
         self._redelivery = RedeliveryFilter(publisher.writer.records.values())
         self._switches = Switches(publisher)
         self._findings, self._learning = Findings(view), LearningLog()
@@ -75,6 +84,7 @@ class EngineThread:
             self._forget()
             self._models.close(self._setup.engine, self._view.samples)
             self._publisher.writer.close()
+            self._history_file.close(self._view.history)
         except BaseException as error:
             self.ended.set_exception(error)
         else:
@@ -87,6 +97,7 @@ class EngineThread:
         self._redelivery = RedeliveryFilter(self._publisher.writer.records.values())
         self._tell_engine()
         self._forget()
+        self._history_file.load(self._view.history)
         due = arrived = time.monotonic()
         while self._running:
             item = self._backlog.get(min(max(due - time.monotonic(), 0), _TICK))
@@ -102,15 +113,16 @@ class EngineThread:
             if now >= due:
                 began = time.thread_time()
                 self._publisher.maintain()
+                self._view.history.flush()
                 # A sensor is not silent for the time that its samples spend in the backlog.
                 self._assess(arrived)
                 self._publish()
                 due = time.monotonic() + max(_TICK, (time.thread_time() - began) / _TICK_SHARE)
                 self._forget()
                 self._findings.refresh(self._setup)
-                self._models.maintain(
-                    self._setup.engine, self._view.samples, self._setup.config.state.save_seconds
-                )
+                interval = self._setup.config.state.save_seconds
+                self._models.maintain(self._setup.engine, self._view.samples, interval)
+                self._history_file.maintain(self._view.history, interval)
                 self._view.model_problem = self._models.problem
 
     def _forget(self) -> None:
@@ -120,18 +132,21 @@ class EngineThread:
             nodes = None if request.nodes is None else [node for node in request.nodes if node in known]
             self._setup.engine.forget(nodes)
             self._models.hasten()
+            self._view.weighing = {}
             subject = "the whole plant" if nodes is None else f"nodes {', '.join(nodes)}"
             log.info("forgot what was learned of %s, as %s asked", subject, request.note.by)
 
     def _feed(self, batch: Batch) -> None:
         engine, samples = self._setup.engine, self._redelivery.admit(batch.samples, batch.arrived)
         self._dropped["redelivered"] += len(batch.samples.channel) - len(samples.channel)
+        self._view.history.add_samples(samples)
         if events := engine.feed(samples):
             self._publisher.enter(events, engine.alarms, self._excerpt)
             self._engine_id = self._publisher.writer.next_id
             self._publish()
             if any(event.candidates or event.kind == "unexplained" for event in events):
                 self._models.hasten()
+                self._findings.hasten()
         self._view.samples += len(samples.channel)
 
     def _command(self, position: Position, arrived: float) -> None:
@@ -177,6 +192,10 @@ class EngineThread:
         """The id that the engine would give its next event."""
         self._sensors = SensorStates(setup.engine, setup.share)
         self._gaps = Gaps(setup.config.channels.outputs)
+        config, own = setup.config, np.flatnonzero(setup.share.has_link).tolist()
+        history = History(config.channels, map(config.network.key, own), setup.watched)
+        history.take_over(self._view.history)
+        vars(self._view).update(history=history, scales=config.scales, weighing={})
         self._adopt(setup)
 
     def _adopt(self, setup: Setup) -> None:

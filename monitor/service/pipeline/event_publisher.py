@@ -10,7 +10,7 @@ from monitor.diagnosis.events import ALARM_KINDS, Event, Kind
 from monitor.network.graph import LinkKey, Network
 from monitor.service.operator.expectations import Expectations, links_of
 from monitor.service.operator.requests import Declare, Forget, Request, changed_plans, changed_records, names
-from monitor.service.records import Excerpt, Note, Origin, Record, is_stated, stated_event
+from monitor.service.records import Excerpt, Note, Origin, Plan, Record, is_stated, stated_event
 from monitor.service.storage.event_writer import EventWriter
 from monitor.service.storage.outdated import remainder
 from monitor.service.view import View
@@ -28,6 +28,7 @@ class EventPublisher:
         self._news: list[tuple[Record, Record | None]] = []
         """Each with its revision that was last shown."""
         self._changed = True
+        self._in_force: list[Plan] = []
         self._counted_sizes: set[int] = set()
         self.to_forget: list[Forget] = []
         """The requests that are the engine's to carry out."""
@@ -74,6 +75,8 @@ class EventPublisher:
             self.writer.next_id = max(self.writer.next_id, event.id + 1)
             if mine or before or event.id in alarms or event.switched:
                 self.writer.put(record, excerpt(event) if mine else None)
+            if not mine and event.id in self._view.weighing:
+                self._view.weighing = {k: one for k, one in self._view.weighing.items() if k != event.id}
             if mine:
                 self._news.append((record, before if before and before.announced else None))
             elif before and before.announced:
@@ -132,12 +135,14 @@ class EventPublisher:
         for request in self.writer.take_requests():
             self.carry_out(request)
         for key, plan in list(self.writer.plans.items()):
-            if plan.until is not None and plan.until <= now:
+            if plan.period(now)[1] <= now:
                 log.info("%s is no longer expected to change", self._view.wording.subject(plan))
                 self.writer.put_plan(key, None)
                 self._changed = True
-        if changed := self._changed:
-            expectations = Expectations(self.writer.plans.values(), self._network)
+        in_force = [plan for plan in self.writer.plans.values() if plan.is_in_force(now)]
+        if changed := self._changed or in_force != self._in_force:
+            self._in_force = in_force
+            expectations = Expectations(in_force, self._network)
             news = self._classify(expectations)
             self.writer.commit()
             self._show(expectations)
@@ -196,6 +201,9 @@ class EventPublisher:
                 expected_counts=_added(view.expected_counts, event.kind, int(record.expected)),
                 event_times={**view.event_times, event.kind: record.stored_at},
             )
+        if event.reason == "weighing" or event.id in view.weighing:
+            latest = {**view.weighing, event.id: event}
+            view.weighing = {key: one for key, one in latest.items() if one.reason == "weighing"}
         if event.reason != "size" and event.id in self._counted_sizes:
             self._counted_sizes.remove(event.id)
             view.revised_sizes += 1

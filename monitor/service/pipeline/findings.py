@@ -7,6 +7,7 @@ import logging
 import time
 from typing import TYPE_CHECKING
 
+from monitor.network.graph import LinkKey
 from monitor.service.setup import Setup
 from monitor.service.view import View
 
@@ -25,12 +26,18 @@ class Findings:
         self._view, self._due = view, 0.0
         self._logged: set[str] = set()
 
+    def hasten(self) -> None:
+        """Look soon: the state of a link has changed."""
+        self._due = 0.0
+
     def refresh(self, setup: Setup, *, at_once: bool = False) -> None:
         if time.monotonic() < self._due and not at_once:
             return
         began, network = time.thread_time(), setup.config.network
-        strengths = setup.engine.strengths()
-        own = {ends: one for ends, one in strengths.items() if setup.share.has_link[network.find(*ends)]}
+        strengths = {network.find(*ends) or 0: one for ends, one in setup.engine.strengths().items()}
+        own = {network.key(link): one for link, one in strengths.items() if setup.share.has_link[link]}
+        if newest := self._view.newest_ns:
+            self._view.history.add_strengths(newest, own)
         self._view.strengths, self._view.notes = bounded(own), setup.engine.notes()
         for note in self._view.notes:
             if note not in self._logged:
@@ -39,7 +46,7 @@ class Findings:
         self._due = time.monotonic() + max(_PAUSE, (time.thread_time() - began) / _SHARE)
 
 
-def bounded(strengths: dict[tuple[str, str], Strength]) -> dict[tuple[str, str], Strength]:
+def bounded(strengths: dict[LinkKey, Strength]) -> dict[LinkKey, Strength]:
     """Where there are too many, only those that seem to be below their healthy weight, weakest first."""
     if len(strengths) <= MOST_STRENGTHS:
         return strengths

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+import math
 from collections.abc import Set
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 _SPARE_SAMPLES = 256
+_TOLERANCE = 1.5
 _LOG_STEPS, _LOG_PAUSE = 10, 10.0
 """A line for each tenth of the way, and at most one in so many seconds."""
 
@@ -38,6 +40,8 @@ class LearningLog:
         self._spans: dict[str, tuple[int, int]] = {}
         """The samples received when it began, and the most that were left."""
         self._last = Progress()
+        self._promised = math.inf
+        """The least time left that has been shown."""
         self._logged_step, self._logged_at = -1, -_LOG_PAUSE
 
     def update(self, health: Health, now: float) -> Progress:
@@ -55,9 +59,21 @@ class LearningLog:
             times = [one.seconds_left for one in going.values() if one.seconds_left is not None]
             ratio = min(one.progress for one in going.values())
             progress = progress._replace(ratio=ratio, seconds_left=max(times, default=None))
+            progress = self._steadied(progress)
         self._log(progress, now)
         self._spans, self._last = spans, progress
         return progress
+
+    def _steadied(self, progress: Progress) -> Progress:
+        """For the same sensors, the share done never falls, and a time that proves short is withdrawn."""
+        if not progress.learning <= self._last.learning:
+            self._promised = progress.seconds_left or math.inf
+            return progress
+        left = progress.seconds_left
+        self._promised = min(self._promised, math.inf if left is None else left)
+        kept = left is not None and left <= _TOLERANCE * self._promised
+        ratio = max(progress.ratio, self._last.ratio)
+        return progress._replace(ratio=ratio, seconds_left=self._promised if kept else None)
 
     def _log(self, progress: Progress, now: float) -> None:
         if fresh := progress.stalled - self._last.stalled:

@@ -43,6 +43,9 @@ class Instance(NamedTuple):
     def model_file(self, directory: Path) -> Path:
         return directory / ".".join(["model", *self._marks, "npz"])
 
+    def history_file(self, directory: Path) -> Path:
+        return directory / ".".join(["history", *self._marks, "npz"])
+
     def socket_file(self, directory: Path) -> Path:
         return self.state_file(directory).with_suffix(".sock")
 

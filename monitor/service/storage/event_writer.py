@@ -21,7 +21,7 @@ from monitor.service.storage.state_file import StateFile, is_damage
 log = logging.getLogger(__name__)
 
 RECENT = 1_000
-"""Records held in memory, beside those of open alarms."""
+"""Records held in memory, beside those of open alarms and as many of closed ones."""
 _UNSAVED_EXCERPTS = 100
 _RESERVED_IDS = 1_000
 """The file's counter runs this far ahead, for ids that are given out while it cannot be written."""
@@ -109,7 +109,9 @@ class EventWriter:
                 if self._trouble:
                     log.info("storing events in %s", self.path)
                 self._trouble = None
-        self._forget([key for key in sorted(self.records)[:-RECENT] if not self.records[key].alarm])
+        keys = sorted(self.records)
+        closed = set([key for key in keys if self.records[key].closed_at is not None][-RECENT:])
+        self._forget([key for key in keys[:-RECENT] if not (self.records[key].alarm or key in closed)])
         for key in list(self._excerpts)[:-_UNSAVED_EXCERPTS]:
             del self._excerpts[key]
 
@@ -161,7 +163,9 @@ class EventWriter:
         self.records |= {record.event.id: record for record in store.alarms()}
         self.next_id = store.next_id()
         self.plans = {plan.key: plan for plan in store.plans()}
-        self.records |= {record.event.id: record for record in store.latest(RECENT)}
+        self.records |= {
+            record.event.id: record for record in (*store.closed_alarms(RECENT), *store.latest(RECENT))
+        }
         store.verify()
         self.vouches_below = self.next_id
         self.commit()

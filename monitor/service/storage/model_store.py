@@ -91,8 +91,7 @@ class ModelStore:
     def _write(self, model: Model) -> None:
         self._size = model.nbytes
         try:
-            if shutil.disk_usage(self._path.parent).free < self._size + _RESERVE:
-                raise OSError(errno.ENOSPC, "too little of the disk is free")
+            require_room(self._path.parent, self._size)
             write_model(model, self._path)
         except Exception as error:
             cause = getattr(error, "strerror", None) or repr(error)
@@ -125,6 +124,12 @@ def resume(engine: Engine, model: Model, origin: str, *, continues: bool = True)
         sensors = engine.health().sensors.keys()
         kept = len(sensors & model.sensors)
         log.info("going on from what was learned of %d of %d sensors, from %s", kept, len(sensors), origin)
+
+
+def require_room(directory: Path, size: int) -> None:
+    """Raise an `OSError` unless so many bytes would still leave room for events."""
+    if shutil.disk_usage(directory).free < size + _RESERVE:
+        raise OSError(errno.ENOSPC, "too little of the disk is free")
 
 
 def _modified(path: Path) -> float:

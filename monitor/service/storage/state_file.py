@@ -107,6 +107,9 @@ class StateFile:
         """The open ones, announced or not."""
         return self._records("alarm IS NOT NULL")
 
+    def closed_alarms(self, limit: int) -> list[Record]:
+        return self._records("closed_at IS NOT NULL ORDER BY id DESC LIMIT ?", limit)
+
     def latest(self, limit: int = -1) -> list[Record]:
         """Newest first, announced or not."""
         return self._records("1 ORDER BY id DESC LIMIT ?", limit)

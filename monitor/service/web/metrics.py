@@ -7,7 +7,6 @@ import platform
 from collections import Counter
 from collections.abc import Iterator, Mapping
 
-import numpy as np
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
@@ -16,6 +15,7 @@ from monitor import __version__
 from monitor.diagnosis.events import KINDS
 from monitor.service.view import View
 from monitor.service.web.alarm_metrics import alarm_metrics
+from monitor.service.web.link_metrics import link_metrics
 
 CONTENT_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
@@ -33,7 +33,7 @@ class _ViewCollector(Collector):
         self._view = view
 
     def collect(self) -> Iterator[Metric]:
-        for group in (alarm_metrics, _events, _coverage, _learning, _intake, _service):
+        for group in (alarm_metrics, link_metrics, _events, _sensors, _learning, _intake, _service):
             yield from group(self._view)
 
 
@@ -68,7 +68,7 @@ def _events(view: View) -> Iterator[Metric]:
     )
 
 
-def _coverage(view: View) -> Iterator[Metric]:
+def _sensors(view: View) -> Iterator[Metric]:
     yield GaugeMetricFamily(
         "linkmon_lag_seconds", "How far the engine is behind the samples that arrive.", round(view.lag, 3)
     )
@@ -87,14 +87,6 @@ def _coverage(view: View) -> Iterator[Metric]:
         if (name := view.wording.node(node)) != node:
             labelled.add_metric([node, name], 1)
     yield labelled
-    yield GaugeMetricFamily(
-        "linkmon_links_unwatched",
-        "Working links that the sensors could see, but no sensor that is up does.",
-        len(np.setdiff1d(health.unwatched, health.undetectable)),
-    )
-    yield GaugeMetricFamily(
-        "linkmon_links_undetectable", "Links that no configured sensor can see.", len(health.undetectable)
-    )
 
 
 def _learning(view: View) -> Iterator[Metric]:
@@ -113,17 +105,6 @@ def _learning(view: View) -> Iterator[Metric]:
         "An estimate of the time until all have, or NaN.",
         math.nan if progress.seconds_left is None else progress.seconds_left,
     )
-    ratios, deviations = (
-        GaugeMetricFamily(name, text, labels=["tail", "head"])
-        for name, text in (
-            ("linkmon_link_strength_ratio", "The link's weight now over its healthy weight."),
-            ("linkmon_link_strength_deviation_ratio", "One standard deviation of that strength."),
-        )
-    )
-    for ends, strength in view.strengths.items():
-        ratios.add_metric(ends, strength.ratio)
-        deviations.add_metric(ends, strength.deviation)
-    yield from (ratios, deviations)
 
 
 def _intake(view: View) -> Iterator[Metric]:

@@ -37,7 +37,7 @@ def application(view: View, alive: Callable[[], bool]) -> web.Application:
             raise web.HTTPBadRequest(text="limit: use a whole number, like 100\n")
         still = view.snapshot()
         # An open alarm is listed however many events have come since.
-        listed = {**still.alarms, **still.planned, **{e.id: e for e in await still.events(int(limit))}}
+        listed = {**still.alarms, **still.planned, **{e.id: e for e in still.recent[: int(limit)]}}
         return web.json_response(
             [
                 event.as_dict() | {"open": key in still.alarms} | still.record(event).remarks

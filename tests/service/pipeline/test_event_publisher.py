@@ -1,8 +1,12 @@
+import itertools
 from contextlib import closing
+from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import pytest
 
-from monitor.service.operator.requests import Acknowledge, Clear, Declare
+from monitor.service.operator.requests import Acknowledge, Clear, Declare, Expect
+from monitor.service.records import Plan
 from tests.service.publishing import NOTE, Publishing
 from tests.service.rig import event
 
@@ -149,3 +153,28 @@ def test_alarms_and_plans_lose_what_the_network_no_longer_has(tmp_path):
     with closing(Publishing(tmp_path, **renamed)) as after:
         assert after.view.alarms == {2: event(2, ("3", "4", 0.3), kind="unexplained"), 4: alarms[3]}
         assert (after.view.recent, after.view.plans) == (alarms[::-1], [])
+
+
+def test_daily_work_keeps_its_clock_time_when_the_clocks_change_and_alarms_between_times(tmp_path):
+    def at(day, hour):
+        return datetime(2036, 3, day, hour, tzinfo=ZoneInfo("Europe/Warsaw")).timestamp()
+
+    with closing(Publishing(tmp_path)) as service:
+        plan = Plan(("1", "2"), at(28, 8), NOTE, since=at(28, 6), every_days=1, zone="Europe/Warsaw")
+        service.request(Expect(plan, note=NOTE))
+        shut = event(1, ("1", "2"))
+        service.enter(shut, shut)
+        quiet = []
+        for day, hour in itertools.product((27, 28, 29, 30, 31), range(4, 10)):
+            service.wait(at(day, hour) - service.now)
+            quiet += [] if service.view.alarms else [(day, hour)]
+        assert quiet == list(itertools.product((28, 29, 30, 31), (6, 7)))
+        assert service.view.plans == [plan]
+
+
+def test_a_change_is_shown_as_being_weighed_until_it_is_decided(tmp_path):
+    with closing(Publishing(tmp_path)) as service:
+        service.enter(event(1, kind="disturbance", node="2", reason="weighing"))
+        assert list(service.view.weighing) == [1]
+        service.enter(event(1, kind="disturbance", node="2", reason="balance"))
+        assert service.view.weighing == {}

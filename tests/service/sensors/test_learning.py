@@ -9,6 +9,13 @@ def health(received, **left):
     return SimpleNamespace(learning=learning, received=dict.fromkeys(left, received), calibrated=not left)
 
 
+def test_the_time_left_never_rises_and_is_withdrawn_once_it_proves_short():
+    log = LearningLog()
+    shown = [log.update(health(100 + n, a=left), n) for n, left in enumerate((64, 66, 2, 40, 20, 1))]
+    assert [one.seconds_left for one in shown] == [3840, 3840, 120, None, None, 60]
+    assert [one.ratio for one in shown] == sorted(one.ratio for one in shown)
+
+
 def test_the_slowest_sensor_counts_until_it_stalls(caplog):
     caplog.set_level("INFO")
     log = LearningLog()

@@ -84,6 +84,16 @@ def test_a_directory_that_cannot_be_made_is_tried_again(path):
         assert stored_alarms(path) == list(writer.records)
 
 
+def test_a_closed_alarm_stays_at_hand_however_many_events_follow_it(path):
+    with closing(writer_with_alarm(path)) as writer:
+        writer.put(writer.records[1].with_alarm(None, 2e9))
+        for number in range(2, RECENT + 9):
+            writer.put(Record(event(number, kind="disturbance"), 2e9))
+        writer.commit()
+    with closing(EventWriter(path, StateSettings())) as writer:
+        assert sorted(writer.records)[:2] == [1, 9]
+
+
 def test_memory_holds_only_recent_records_and_open_alarms(path):
     with closing(writer_with_alarm(path)) as writer:
         for number in range(2, 2 * RECENT):

@@ -3,7 +3,7 @@ import subprocess
 from monitor.network.graph import Network
 from monitor.samples import Channels
 from monitor.service.view import View
-from monitor.service.web.alarm_metrics import MOST_IDLE_SERIES
+from monitor.service.web.link_metrics import MOST_SERIES
 from monitor.service.web.metrics import exposition
 from tests.service.rig import event
 from tests.support import Metrics, require
@@ -32,7 +32,7 @@ def test_a_two_way_link_has_one_series_whichever_way_an_old_alarm_names_it():
 
 
 def test_a_large_network_has_series_only_for_its_alarms():
-    metrics = scrape(Network([(n, n + 1) for n in range(MOST_IDLE_SERIES + 1)]), event(1, ("1", "2")))
+    metrics = scrape(Network([(n, n + 1) for n in range(MOST_SERIES + 1)]), event(1, ("1", "2")))
     assert metrics.failed_links == {("1", "2")}
     assert len(metrics.samples) < 50
 

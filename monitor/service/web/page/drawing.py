@@ -9,30 +9,28 @@ from typing import Any
 
 from monitor.diagnosis.events import Event
 from monitor.network.graph import Network
+from monitor.service.history.history import series_name
+from monitor.service.sensors.coverage import Coverage
 from monitor.service.view import View
-from monitor.service.web.page.coverage import Coverage
-from monitor.service.web.page.sensors import STATES, full_name, mark
+from monitor.service.web.page.links import odds_in_words, state_in_words
+from monitor.service.web.page.sensors import STATES, mark
 from monitor.service.wording import Wording
 
 # The most nodes and links: of a network that is drawn whole, and of a close-up, in which every name
 # should be legible. A phone has room for half as many.
 _WHOLE, _CLOSE_UP = (64, 240), (28, 64)
-_LINK_STATES = {
-    "planned": "planned work",
-    "off": "down, as planned",
-    "unwatched": "no sensor that is up can see it",
-    "undetectable": "no configured sensor can see it",
-    "elsewhere": "another shard watches it",
-}
 
 
 def drawing(
-    view: View, coverage: Coverage, *, node: str | None, event: Event | None, narrow: bool
+    view: View, coverage: Coverage, *, node: str | None, link: int | None, event: Event | None, narrow: bool
 ) -> dict[str, Any]:
     """Nodes with their places, and links whose ends are positions among those nodes."""
     network = view.network
     if node in network.index:
-        asked, subject = [network.index[node]], f"node {node}"
+        asked, subject = [network.index[node]], f"node {view.wording.node(node)}"
+    elif link is not None:
+        key = network.key(link)
+        asked, subject = network.positions(key[:2]), f"link {view.wording.link(*key)}"
     else:
         asked, subject = (_involved(network, event), f"event {event.id}") if event else ([], "")
     whole, close_up = ([most // 2 if narrow else most for most in room] for room in (_WHOLE, _CLOSE_UP))
@@ -48,33 +46,43 @@ def drawing(
     links = sorted(
         {arc.link for n in nodes for arc in network.arcs_in[n] if network.nodes[arc.tail] in place}
     )
-    failed = {alarm.node for alarm in view.alarms.values() if alarm.kind == "node_failure"}
+    failed = {alarm.node for alarm in view.alarms.values() if alarm.node}
     focus = {network.nodes[position] for position in asked}
     return {
         "extent": extent,
-        "directed": network.directed,
         "nodes": [
             _node(name, coverage.sensors.get(name), view.wording)
             | {"x": x, "y": y, "failed": name in failed, "focus": name in focus}
             for name, (x, y) in zip(place, _layout(network, nodes), strict=True)
         ],
         "links": [
-            _link(view.wording.link(*network.links[link][:2]), coverage.state(link), coverage.odds.get(link))
-            | {"tail": place[network.links[link].tail], "head": place[network.links[link].head]}
-            for link in links
+            _link(view, coverage, one)
+            | {
+                "tail": place[network.links[one].tail],
+                "head": place[network.links[one].head],
+                "focus": one == link,
+            }
+            for one in links
         ],
     }
 
 
 def _node(name: str, state: str | None, wording: Wording) -> dict[str, Any]:
-    title = full_name(name, wording) + (f": sensor {STATES[state]}" if state else "")
+    title = wording.full_name(name) + (f": sensor {STATES[state]}" if state else "")
     return {"name": name, "label": wording.node(name), "mark": mark(state), "title": title}
 
 
-def _link(label: str, state: str, probability: float | None) -> dict[str, Any]:
-    odds = None if probability is None else "<1%" if probability < 0.01 else f"{probability:.0%}"
-    words = f"suspected, at {odds}" if state == "suspected" else _LINK_STATES.get(state, state)
-    return {"state": state, "odds": odds, "probability": probability, "title": f"{label}: {words}"}
+def _link(view: View, coverage: Coverage, link: int) -> dict[str, Any]:
+    key, probability = view.network.key(link), coverage.odds.get(link)
+    return {
+        "key": series_name(key),
+        "label": view.wording.label(*key),
+        "one_way": view.network.one_way(link),
+        "state": coverage.state(link),
+        "odds": None if probability is None else odds_in_words(probability),
+        "probability": probability,
+        "title": f"{view.wording.link(*key)}: {state_in_words(coverage, link)}",
+    }
 
 
 def _involved(network: Network, event: Event) -> list[int]:
@@ -92,7 +100,7 @@ def _of_interest(view: View, coverage: Coverage) -> tuple[list[int], str]:
         return centres, "the open alarm" if len(alarms) == 1 else "the latest open alarms"
     down = (node for node, state in coverage.sensors.items() if mark(state) == "down")
     name = next(chain(down, coverage.sensors, network.nodes))
-    return [network.index[name]], f"node {name}"
+    return [network.index[name]], f"node {view.wording.node(name)}"
 
 
 def _surroundings(

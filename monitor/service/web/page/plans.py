@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+import time
 from typing import Any
 
 from monitor.service.view import View
@@ -12,7 +12,7 @@ _MOST_ROWS = 50
 
 def plan_list(view: View) -> dict[str, Any]:
     """What ends soonest comes first."""
-    plans, wording = sorted(view.plans, key=lambda plan: plan.until or math.inf), view.wording
+    plans, wording = sorted(view.plans, key=lambda plan: plan.period(time.time())[1]), view.wording
     rows = [
         {"key": p.key, "title": wording.subject(p), "terms": wording.terms(p)} for p in plans[:_MOST_ROWS]
     ]

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import asyncio
 import json
-import re
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from importlib.resources import files
@@ -13,11 +12,11 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from monitor.service.view import View
-from monitor.service.web.page.evidence import plots
+from monitor.service.web.page.plots import event_plots, link_plots, node_plots
+from monitor.service.web.page.query import query_of, window_of
 from monitor.service.web.page.status import status
 from monitor.service.web.runbook import runbook
 
-_LISTED_EVENTS = 50
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
 _HEADERS = {
     "Content-Security-Policy": (
@@ -41,28 +40,25 @@ def add_routes(app: web.Application, view: View) -> None:
         return web.json_response(text=text, headers=_HEADERS)
 
     async def get_status(request: web.Request) -> web.Response:
-        query, event_id, still = request.query, _event_id(request), view.snapshot()
-        linked_id = _event_id(request, "linked")
-        events = await still.events(_LISTED_EVENTS)
-        return await answer(
-            lambda: status(
-                still,
-                events,
-                search=query.get("search", ""),
-                node=query.get("node"),
-                event_id=event_id,
-                linked_id=linked_id,
-                narrow="narrow" in query,
-            )
-        )
+        still = view.snapshot()
+        query = query_of(request.query, still.network)
+        return await answer(lambda: status(still, query))
 
-    async def get_evidence(request: web.Request) -> web.Response:
-        known = {event.id: event for event in view.recent} | dict(view.alarms)
-        event_id = _event_id(request)
-        if event_id is None or event_id not in known:
-            raise web.HTTPNotFound(text="the page lists no such event\n")
-        excerpt = await view.excerpt(event_id)
-        return await answer(lambda: plots(known[event_id], *excerpt, view.wording) if excerpt else [])
+    async def get_plots(request: web.Request) -> web.Response:
+        still, window = view.snapshot(), window_of(request.query)
+        query = query_of(request.query, still.network)
+        link, node = query.link, query.node
+        if event := still.event(query.event):
+            return await answer(
+                lambda: event_plots(
+                    still, event, still.find_excerpt(event.id), still.find_prediction(event.id), window
+                )
+            )
+        if link is not None:
+            return await answer(lambda: link_plots(still, link, window))
+        if node is not None:
+            return await answer(lambda: node_plots(still, node, window))
+        raise web.HTTPNotFound(text="the page lists no such event, link or node\n")
 
     async def get_runbook(request: web.Request) -> web.Response:
         text = await asyncio.get_running_loop().run_in_executor(worker, runbook)
@@ -76,7 +72,7 @@ def add_routes(app: web.Application, view: View) -> None:
             path = "/" if file.name == "index.html" else f"/page/{file.name}"
             app.router.add_get(path, _fixed(file.read_bytes(), content_type))
     app.router.add_get("/page/status", get_status)
-    app.router.add_get("/page/evidence", get_evidence)
+    app.router.add_get("/page/plots", get_plots)
     app.router.add_get("/runbook", get_runbook)
     app.on_cleanup.append(stop)
 
@@ -88,10 +84,3 @@ def _fixed(body: bytes, content_type: str) -> Handler:
         return web.Response(body=body, content_type=content_type, charset="utf-8", headers=_HEADERS)
 
     return get
-
-
-def _event_id(request: web.Request, key: str = "event") -> int | None:
-    text = request.query.get(key)
-    if text is not None and not re.fullmatch(r"[0-9]{1,18}", text):
-        raise web.HTTPBadRequest(text=f"{key}: use an event's id, like 1\n")
-    return None if text is None else int(text)

@@ -2,61 +2,68 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from typing import Any
+from datetime import UTC, tzinfo
+from typing import Any, NamedTuple
 
-from monitor.diagnosis.events import Event
+from monitor.service.sensors.coverage import Coverage
 from monitor.service.view import View
-from monitor.service.web.page.coverage import Coverage
 from monitor.service.web.page.drawing import drawing
-from monitor.service.web.page.events import event_list
+from monitor.service.web.page.events import Listing, event_list
+from monitor.service.web.page.links import link_list, state_in_words
 from monitor.service.web.page.plans import plan_list
-from monitor.service.web.page.sensors import folded, full_name, sensor_table
-from monitor.service.web.page.strengths import strength_plot
+from monitor.service.web.page.search import Search
+from monitor.service.web.page.sensors import STATES, sensor_table
 from monitor.service.web.page.verdict import counted, figures, verdict
-from monitor.service.wording import Wording
-
-_MOST_MATCHES = 8
 
 
-def status(
-    view: View,
-    events: Sequence[Event],
-    *,
-    search: str = "",
-    node: str | None = None,
-    event_id: int | None = None,
-    linked_id: int | None = None,
-    narrow: bool = False,
-) -> dict[str, Any]:
-    """The page's content, with the drawing centred on a node or an event if one is asked for.
+class Query(NamedTuple):
+    """What the reader asked to see. The drawing is centred on the node, the link or the event."""
 
-    The event that a link led to is listed first, however old it is.
-    """
+    search: str = ""
+    node: str | None = None
+    link: int | None = None
+    event: int | None = None
+    listing: Listing = Listing()
+    narrow: bool = False
+    zone: tzinfo = UTC
+
+
+def status(view: View, query: Query) -> dict[str, Any]:
+    search, view = Search(view, query.search), view.snapshot()
+    view.wording = view.wording.in_zone(query.zone)
     network, coverage = view.network, Coverage(view)
-    linked = [event for event in view.recent if event.id == linked_id]
-    known = {event.id: event for event in (*events, *linked)} | dict(view.planned) | dict(view.alarms)
     scope = f"{counted(len(network.nodes), 'node')}, {counted(len(network.links), 'link')}"
     if view.shard[1] > 1:
         scope += f" · shard {view.shard[0]}/{view.shard[1]}"
-    event = None if event_id is None else known.get(event_id)
+    event = view.event(query.event)
     return {
         "scope": scope,
-        "verdict": verdict(view, coverage),
+        "verdict": verdict(view, coverage, query.listing.linked),
         "figures": figures(view, coverage),
-        "network": drawing(view, coverage, node=node, event=event, narrow=narrow),
-        "events": event_list(known.values(), view, linked_id),
+        "subject": _subject(view, coverage, query),
+        "network": drawing(
+            view, coverage, node=query.node, link=query.link, event=event, narrow=query.narrow
+        ),
+        "events": event_list(view, search, query.listing),
         "plans": plan_list(view),
-        "strengths": strength_plot(view, coverage),
+        "links": link_list(view, coverage, search),
         "sensors": sensor_table(view.health, coverage.sensors, search, view.wording),
-        "search": search,
-        "matches": _matches(network.nodes, search, view.wording),
+        "search": query.search,
+        "matches": search.matches(),
     }
 
 
-def _matches(nodes: Sequence[str], search: str, wording: Wording) -> list[str]:
-    """Nodes with the text in their names or labels, the closest first."""
-    if not (wanted := folded(search)):
-        return []
-    found = (node for node in nodes if wanted in folded(full_name(node, wording)))
-    return sorted(found, key=lambda node: (node != search, len(node)))[:_MOST_MATCHES]
+def _subject(view: View, coverage: Coverage, query: Query) -> dict[str, str] | None:
+    """The heading of the link or node that the reader has opened."""
+    if query.link is not None:
+        title = f"Link {view.wording.link(*view.network.key(query.link))}"
+        return {"title": title, "state": state_in_words(coverage, query.link)}
+    if query.node is None:
+        return None
+    state = coverage.sensors.get(query.node)
+    words = (
+        f"its sensor is {STATES[state]}"
+        if state
+        else "it has no sensor here" * (query.node in view.network.index)
+    )
+    return {"title": view.wording.full_name(query.node), "state": words}

@@ -6,6 +6,7 @@ import time
 from contextlib import contextmanager
 from dataclasses import replace
 
+import msgspec
 import numpy as np
 from aiohttp import web
 
@@ -14,6 +15,7 @@ from monitor.engine import Strength
 from monitor.health import Health, Learning
 from monitor.network.graph import Network
 from monitor.samples import NS, Channels, Samples
+from monitor.service.history.history import History
 from monitor.service.records import Note, Plan, Record
 from monitor.service.sensors.learning import Progress
 from monitor.service.settings import LabelSettings
@@ -77,6 +79,47 @@ def watching(network=None, sensors=("2", "3"), alarms=(), **fields):
     for alarm in alarms:
         announce(view, alarm)
     return view
+
+
+def record_days(view, outage=(0, 0)):
+    """Three days of readings and of link 1→2's strength up to `NOW`, but none between these hours ago."""
+    view.history = History(view.channels, map(view.network.key, range(len(view.network.links))))
+    ago = np.arange(3 * 86_400, -1, -30)
+    ago = ago[(ago >= 3_600 * outage[0]) | (ago <= 3_600 * outage[1])]
+    for channel in range(len(view.channels)):
+        values = 20 - np.sin(ago / 13_751) * (channel + 1)
+        view.history.add_samples(Samples(np.full(len(ago), channel), NOW - ago * NS, values))
+    view.history.flush()
+    for seconds in ago[::60].tolist():
+        view.history.add_strengths(NOW - seconds * NS, {("1", "2"): Strength(1 if seconds else 0.1, 0.05)})
+    return view
+
+
+def works():
+    """A hundred tanks with labels. Yesterday's alarm was repaired; 120 changes of load have come since."""
+    links = [{"tail": tail, "head": head} for tail, head, *_ in grid(10).links]
+    links += [{"name": "P7", "tail": "r4c4", "head": "r4c5", "kind": "pump"}]
+    network = Network(links, directed=False)
+    view = record_days(watching(network, network.nodes))
+    nodes = {"r4c4": "Łódź tower", "r4c5": "town", "r0c0": "intake"}
+    labels = LabelSettings(nodes, (("r8c1", "r8c2", "Mill Lane main"),), dict.fromkeys(network.nodes, "m"))
+    view.wording = Wording(labels, network=network)
+    old = dated(failure(("r8c1", "r8c2")), 86_400)
+    repair = dated(failure(("r8c1", "r8c2"), id=2, kind="link_restored", closes=(1,)), 80_000)
+    cleared, note = dated(failure(("r2c2", "r2c3"), id=3), 70_000), Note("ada", NOW / NS - 60_000)
+    view.records = {
+        1: Record(old, 0.0, closed_at=repair.time),
+        3: Record(cleared, 0.0, closed_at=note.at, cleared=True, note=note),
+    }
+    loads = [failure(id=n, kind="disturbance", node="r1c1", reason="balance") for n in range(4, 124)]
+    for event in (old, repair, cleared, *loads):
+        announce(view, event, opens=False)
+    return view
+
+
+def dated(event, seconds_ago):
+    time_ns = NOW - seconds_ago * NS
+    return msgspec.structs.replace(event, time_ns=time_ns, reported_at_ns=time_ns + NS)
 
 
 def during_planned_work(text):

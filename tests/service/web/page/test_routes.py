@@ -26,7 +26,7 @@ def request(url, path, method="GET"):
         return response
 
 
-@pytest.mark.parametrize("path", ["/", "/page/main.js", "/page/status", "/page/evidence?event=1"])
+@pytest.mark.parametrize("path", ["/", "/page/main.js", "/page/status", "/page/plots?event=1"])
 def test_every_part_is_read_only_and_under_a_strict_policy(url, path):
     response = request(url, path)
     policy = response.headers["Content-Security-Policy"]
@@ -39,11 +39,16 @@ def test_every_part_is_read_only_and_under_a_strict_policy(url, path):
 @pytest.mark.parametrize(
     ("path", "code"),
     [
-        ("/page/evidence?event=2", 404),
-        ("/page/evidence", 404),
-        ("/page/evidence?event=one", 400),
+        ("/page/plots?event=2", 404),
+        ("/page/plots", 404),
+        ("/page/plots?event=one", 400),
         ("/page/status?event=" + "9" * 5000, 400),
         ("/page/status?node=%ff&search=%ff%00", 200),
+        ("/page/status?kind=odd", 400),
+        ("/page/status?zone=Mars&page=999&link=[1,2]", 200),
+        ("/page/plots?link=[[]]", 400),
+        ("/page/plots?node=2&span=nan", 400),
+        ("/page/plots?event=1&span=inf&start=-inf", 200),
         ("/page/routes.py", 404),
     ],
     ids=lambda value: str(value)[:30],

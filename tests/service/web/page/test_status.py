@@ -6,7 +6,7 @@ import time
 import pytest
 
 from monitor.network.graph import Network
-from monitor.service.web.page.status import status
+from monitor.service.web.page.status import Query, status
 from tests.service.web.page.scenes import announce, failure, grid, health, ring, watching
 
 DOWN = {"connected": False, "subscribed": False, "broker_problem": "lost the broker"}
@@ -14,7 +14,7 @@ ALL = range(5)
 
 
 def shown(view, **query):
-    return status(view, view.recent, **query)
+    return status(view, Query(**query))
 
 
 def link_states(view):
@@ -29,18 +29,28 @@ def drawn(view, **query):
     ("fields", "level", "headline", "note"),
     [
         ({}, "ok", "No failure seen", None),
-        ({"health": health({"2": "up"}, undetectable=[2])}, "ok", "No failure", "can see 1 link."),
-        ({"health": None}, "starting", "Calibrating", None),
-        ({"health": health({"2": "calibrating"}, ALL)}, "starting", "Calibrating", "1 calibrating"),
+        (
+            {"health": health({"2": "up"}, undetectable=[2])},
+            "ok",
+            "No failure",
+            "A blind spot, as no configured sensor can see it: 2→3.",
+        ),
+        ({"health": None}, "starting", "Learning", None),
+        ({"health": health({"2": "calibrating"}, ALL)}, "starting", "Learning", "2 is still learning"),
         (DOWN, "blind", "Blind: not connected", "Lost the broker."),
-        ({"subscribed": False}, "blind", "Blind: not subscribed", "2 cut off"),
+        ({"subscribed": False}, "blind", "Blind: not subscribed", "Sensors 2 and 3 are cut off"),
         (
             {"health": health({"2": "never_heard", "3": "stuck"}, ALL)},
             "blind",
             "no sensor",
-            "1 stuck, 1 never",
+            "3 is stuck. Sensor 2 is never",
         ),
-        ({"health": health({"2": "up", "3": "silent"}, [2])}, "degraded", "1 link unwatched", "1 silent"),
+        (
+            {"health": health({"2": "up", "3": "silent"}, [2])},
+            "degraded",
+            "1 link unwatched",
+            "Sensor 3 is silent",
+        ),
         ({"health": health({"2": "up", "3": "clock"})}, "degraded", "not every sensor", "wrong clock"),
         ({"caught_up_to": time.monotonic() - 100}, "degraded", "Behind: the last", None),
         ({"store_problem": "the disk is full"}, "degraded", "needs attention", "The disk is full."),
@@ -51,7 +61,12 @@ def drawn(view, **query):
         ({"alarms": [failure(("1", "2"), ("5", "2"))]}, "alarm", "One of 2 links into 2 failed", None),
         ({"alarms": [failure(("1", "2"), kind="node_failure", node="1")]}, "alarm", "Node 1 failed", None),
         ({"alarms": [failure(kind="unexplained")]}, "alarm", "no single link explains", None),
-        ({"alarms": [failure(("1", "2")), failure(("3", "4"), id=2)]}, "alarm", "2 open alarms", "3→4"),
+        (
+            {"alarms": [failure(("1", "2")), failure(("3", "4"), id=2)]},
+            "alarm",
+            "Link 3→4 failed",
+            "Also open: Link 1→2",
+        ),
     ],
 )
 def test_the_verdict(fields, level, headline, note):
@@ -81,24 +96,24 @@ def test_a_shard_vouches_only_for_its_own_links():
     assert shown(view)["scope"] == "5 nodes, 5 links · shard 1/2"
     assert "one shard" in shown(view)["verdict"]["notes"][0]
     announce(view, failure(("1", "2")))
-    assert shown(view)["events"]["rows"][0]["advice"].endswith("linkmon clear 1 --shard 1/2")
+    assert shown(view)["events"]["rows"][0]["commands"].endswith("linkmon clear 1 --shard 1/2")
 
 
 def test_an_alarm_outlives_its_link_and_a_focus_its_node():
     view = watching(grid(10), ["r5c5"], [failure(("gone", "too"))])
     assert shown(view, node="gone")["verdict"]["headline"] == "Link gone–too failed"
-    assert "r5c5" in drawn(view, node="gone") == drawn(view, event_id=1) == drawn(view, event_id=99)
+    assert "r5c5" in drawn(view, node="gone") == drawn(view, event=1) == drawn(view, event=99)
 
 
 def test_an_old_open_alarm_is_listed_first():
     view = watching(alarms=[failure(("1", "2"))])
     announce(view, failure(("3", "4"), id=2), opens=False)
     announce(view, failure(("3", "4"), id=3, kind="link_restored"), opens=False)
-    rows = status(view, view.recent[:2])["events"]["rows"]
+    rows = shown(view)["events"]["rows"]
     assert [(row["title"], row["badge"]) for row in rows] == [
         ("Link 1→2 failed", "open"),
-        ("Link 3→4 came back", ""),
         ("Link 3→4 failed", "closed"),
+        ("Link 3→4 came back", ""),
     ]
 
 
@@ -109,7 +124,7 @@ def test_a_large_network_is_drawn_around_all_alarms_or_else_a_sensor_that_is_dow
     announce(view, failure(("r1c1", "r1c2")))
     announce(view, failure(("r25c25", "r25c26"), id=2))
     assert link_states(view).count("failed") == 2
-    assert "r25c25" not in drawn(view, event_id=1)
+    assert "r25c25" not in drawn(view, event=1)
     assert len(drawn(view, narrow=True)) < len(drawn(view))
 
 
@@ -129,5 +144,5 @@ def test_an_answer_stays_small_at_a_hub_with_many_alarms(links):
 def test_a_search_ignores_case_and_accents_and_puts_the_closest_first():
     names = ["Überlauf 2", "überlauf", "uberlauf", "tank"]
     found = shown(watching(ring(names), names), search="uberlauf")
-    assert found["matches"] == ["uberlauf", "überlauf", "Überlauf 2"]
+    assert [match["title"] for match in found["matches"][:3]] == ["uberlauf", "überlauf", "Überlauf 2"]
     assert [row["node"] for row in found["sensors"]["rows"]] == names[:3]

@@ -55,6 +55,10 @@ export function label(canvas, nodes, links, radius, frame) {
   for (const node of ranked.filter((other) => !involved(other))) {
     write(shortened(node.label), "name", [node.x, node.y], radius + 3, false);
   }
+  const pressing = (link) => 2 * link.focus + (link.odds !== null);
+  for (const link of links.filter((one) => one.label).sort((a, b) => pressing(b) - pressing(a))) {
+    write(shortened(link.label), "label", link.point(link.length / 2), link.state === "failed" ? 11 : 4, pressing(link) > 0);
+  }
 }
 
 /** Long names tend to differ at their ends, so the middle goes. */

@@ -3,7 +3,7 @@
 import { byId, setText, svg } from "./dom.js";
 import { label } from "./labels.js";
 
-const LAYERS = ["elsewhere", "undetectable", "watched", "unwatched", "planned", "off", "suspected", "failed"]; // bottom to top
+const LAYERS = ["elsewhere", "undetectable", "stopped", "watched", "unwatched", "planned", "off", "suspected", "failed"]; // bottom to top
 const DENSE = 60; // links, past which the healthy ones fade
 let drawn = "";
 
@@ -14,17 +14,16 @@ export function showNetwork(picture, locate) {
   if (signature === drawn) return;
   drawn = signature;
   setText(byId("extent"), picture.extent);
-  byId("elsewhere").hidden = !picture.links.some((link) => link.state === "elsewhere");
+  for (const state of ["elsewhere", "stopped"]) byId(state).hidden = !picture.links.some((link) => link.state === state);
 
   const radius = Math.max(3.5, Math.min(11, Math.sqrt((width * height) / picture.nodes.length) / 10));
   const nodes = fitted(picture.nodes, width, height);
-  const pairs = new Set(picture.links.map(({ tail, head }) => `${tail} ${head}`));
   const links = picture.links
-    .map((link) => ({ ...link, ...course(nodes[link.tail], nodes[link.head], radius, pairs.has(`${link.head} ${link.tail}`)) }))
+    .map((link) => ({ ...link, ...course(nodes[link.tail], nodes[link.head], radius, lane(link, picture.links)) }))
     .sort((a, b) => LAYERS.indexOf(a.state) - LAYERS.indexOf(b.state));
   canvas.classList.toggle("dense", links.length > DENSE);
   canvas.replaceChildren(
-    ...links.map((link) => drawLink(link, picture.directed, radius)),
+    ...links.map((link) => drawLink(link, radius, locate)),
     ...nodes.map((node) => drawNode(node, radius, locate)),
   );
   label(canvas, nodes, links, radius, { width, height });
@@ -42,11 +41,17 @@ function fitted(nodes, width, height) {
   return nodes.map((node) => ({ ...node, x: x(node.x), y: y(node.y) }));
 }
 
-/** From rim to rim. Two links that run opposite ways each keep to their own side. */
-function course(tail, head, radius, paired) {
+/** Links between the same two nodes run side by side. This is a link's place among them, from their middle. */
+function lane(link, links) {
+  const beside = links.filter(({ tail, head }) => [tail, head].includes(link.tail) && [tail, head].includes(link.head));
+  return (beside.indexOf(link) - (beside.length - 1) / 2) * Math.sign(link.head - link.tail);
+}
+
+/** From rim to rim. */
+function course(tail, head, radius, place) {
   const length = Math.hypot(head.x - tail.x, head.y - tail.y) || 1;
   const [dx, dy] = [(head.x - tail.x) / length, (head.y - tail.y) / length];
-  const aside = paired ? radius / 2 : 0;
+  const aside = place * Math.max(radius, 7);
   const point = (along, across = 0) => [
     tail.x + dx * along - dy * (aside + across),
     tail.y + dy * along + dx * (aside + across),
@@ -54,7 +59,7 @@ function course(tail, head, radius, paired) {
   return { point, length };
 }
 
-function drawLink({ point, length, state, title }, directed, radius) {
+function drawLink({ point, length, state, title, key, focus, one_way: directed }, radius, locate) {
   const tip = length - radius - 2;
   const arrow = directed ? Math.min(radius + (state === "failed" ? 5 : 1), length / 3) : 0;
   const middle = length / 2;
@@ -62,8 +67,9 @@ function drawLink({ point, length, state, title }, directed, radius) {
   const cross = `M${point(middle - arm, -arm)}L${point(middle + arm, arm)}M${point(middle - arm, arm)}L${point(middle + arm, -arm)}`;
   return svg(
     "g",
-    { class: `link ${state}` },
+    { class: `link ${state}`, click: () => locate({ link: key }) },
     svg("title", {}, title),
+    svg("path", { class: focus ? "reach focus" : "reach", d: `M${point(radius)}L${point(tip)}` }),
     svg("path", { class: "line", d: `M${point(radius)}L${point(tip - arrow)}` }),
     directed && svg("path", { class: "arrow", d: `M${point(tip)}L${point(tip - arrow, arrow / 2.4)}L${point(tip - arrow, -arrow / 2.4)}Z` }),
     ["failed", "off"].includes(state) && svg("path", { class: "cross", d: cross }),
@@ -77,7 +83,7 @@ function drawNode({ x, y, name, mark, title, failed, focus }, radius, locate) {
   shape.setAttribute("class", `body ${mark}`);
   return svg(
     "g",
-    { class: "node", click: () => locate(name) },
+    { class: "node", click: () => locate({ node: name }) },
     svg("title", {}, title),
     (failed || focus) && svg("circle", { class: failed ? "halo failed" : "halo", cx: x, cy: y, r: radius + 5 }),
     shape,

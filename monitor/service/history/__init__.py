@@ -1,0 +1,1 @@
+"""The past readings and strengths, for the plots of the status page."""
