@@ -16,7 +16,7 @@ from monitor.service.storage.state_directory import StateDirectory
 from monitor.service.storage.state_file import StateFile
 from tests.service.old_state import version_1
 from tests.service.rig import event
-from tests.support import refusal, run_cli, write_config
+from tests.support import refusal, run_cli, run_here, write_config
 
 
 def keep(folder, instance, *records):
@@ -38,7 +38,7 @@ def open_ids(folder, instance):
 @pytest.fixture
 def cli(tmp_path):
     config = write_config(tmp_path)
-    return lambda *words, status=0: run_cli(*words, "--config", config, status=status)
+    return lambda *words, status=0: run_here(*words, "--config", config, status=status)
 
 
 def test_listing_and_clearing(tmp_path, cli):

@@ -8,13 +8,14 @@ from functools import partial
 
 import pytest
 
+from monitor.service.sensors.coverage import REASONS
 from monitor.simulation.field import Change
 from tests.deploy.files import DEPLOY, manual, tool
 from tests.deploy.stack import LABEL, PASSWORD, TAIL, Stack
 from tests.model.plants import NETWORK, busiest
 from tests.service.field import Field
 from tests.service.web.page.browser import Browser
-from tests.support import require, run_cli
+from tests.support import require, run_cli, run_here
 
 DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/linkmon.json").read_text())
 TARGETS = [target for panel in DASHBOARD["panels"] for target in panel["targets"]]
@@ -96,14 +97,14 @@ def test_the_dashboard_and_the_rules_use_only_metrics_and_labels_that_exist(stac
     served = set(re.findall(r"^# TYPE (\w+)", stack.daemon.metrics().text, re.MULTILINE))
     assert set(METRIC.findall(text)) <= served | set(stack.api("label/__name__/values"))
     for label, choices in re.findall(r'\b(kind|reason)[=!]~?"(.*?)"', text):
-        assert set(choices.split("|")) <= set(stack.api(f"label/{label}/values"))
+        assert set(choices.split("|")) <= {*stack.api(f"label/{label}/values"), *REASONS}
 
 
 def test_the_manual_lists_every_metric_and_every_reason(stack):
     samples, text = stack.daemon.metrics().samples, manual("metrics.md")
     served = set(re.findall(r"^# TYPE (linkmon_\w+)", stack.daemon.metrics().text, re.MULTILINE))
     assert served == set(re.findall(r"(?:^\| |`, )`(linkmon_\w+)", text, re.MULTILINE))
-    reasons = {sample.labels["reason"] for sample in samples if "reason" in sample.labels}
+    reasons = {sample.labels["reason"] for sample in samples if "reason" in sample.labels} | REASONS.keys()
     assert {reason for reason in reasons if f"`{reason}`" not in text} == set()
 
 
@@ -134,9 +135,9 @@ def test_a_silent_sensor_is_named_though_the_target_has_a_node_label(stack):
 
 def test_an_acknowledgement_stops_the_reminders_and_planned_work_ends_the_alert(stack):
     stack.prometheus.wait_until(lambda: stack.notified() == {"LinkmonLinkFailed"})
-    run_cli("acknowledge", 1, "--note", "on my way", "--config", stack.config)
+    run_here("acknowledge", 1, "--note", "on my way", "--config", stack.config)
     stack.prometheus.wait_until(lambda: stack.notified() == {"LinkmonAcknowledged"})
-    run_cli("expect", "--link", TAIL, "east", "--for", "2h", "--config", stack.config)
+    run_here("expect", "--link", TAIL, "east", "--for", "2h", "--config", stack.config)
     stack.prometheus.wait_until(lambda: not stack.query('ALERTS{alertstate="firing"}'))
     assert stack.daemon.metrics().failed_links == {(TAIL, "east")}
 

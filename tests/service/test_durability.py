@@ -7,7 +7,7 @@ import pytest
 
 from monitor.simulation.plant import Change
 from tests.service.rig import EPOCH, Plantside
-from tests.support import Daemon, Process, require, run_cli, write_config
+from tests.support import Daemon, Process, require, run_here, write_config
 
 DETECTOR = {"max_order": 4}
 
@@ -47,7 +47,7 @@ def test_open_alarms_outlive_the_loss_of_the_state_file_and_cleared_ones_stay_cl
     plant, state = Plantside(config, Change.fail(20.004, "1", "2")), tmp_path / "state" / "events.sqlite3"
     with Daemon(config) as daemon:
         plant.feed(daemon, 0, 30)
-        run_cli("declare", "down", "--link", 4, 5, cwd=tmp_path)
+        run_here("declare", "down", "--link", 4, 5, cwd=tmp_path)
         daemon.wait_for_metric("linkmon_alarms_active", 2)
         # The model has the events, and not the operators' notes.
         alarms = [{key: e[key] for key in e.keys() - {"note"}} for e in daemon.events()]
@@ -57,7 +57,7 @@ def test_open_alarms_outlive_the_loss_of_the_state_file_and_cleared_ones_stay_cl
             daemon.start().wait_for_metric("linkmon_alarms_active", 2)
             assert daemon.events() == alarms
         model = (state.parent / "model.npz").read_bytes()
-        run_cli("clear", "--link", 1, 2, cwd=tmp_path)
+        run_here("clear", "--link", 1, 2, cwd=tmp_path)
         daemon.wait_for_metric("linkmon_alarms_active", 1)
         daemon.kill()
         (state.parent / "model.npz").write_bytes(model)
@@ -70,12 +70,12 @@ def test_an_event_is_exported_replayed_and_cleared(tmp_path, mosquitto):
     plant = Plantside(config, Change.fail(20.004, "1", "2"))
     with Daemon(config) as daemon:
         plant.feed(daemon, 0, 30)
-        (tmp_path / "event.csv").write_text(run_cli("events", "--export", 1, cwd=tmp_path).stdout)
-        replayed = json.loads(run_cli("replay", "--json", "event.csv", cwd=tmp_path).stdout.splitlines()[-1])
+        (tmp_path / "event.csv").write_text(run_here("events", "--export", 1, cwd=tmp_path).stdout)
+        replayed = json.loads(run_here("replay", "--json", "event.csv", cwd=tmp_path).stdout.splitlines()[-1])
         assert [(link["tail"], link["head"]) for link in replayed["candidates"]] == [("1", "2")]
         assert replayed["time"] == pytest.approx(EPOCH + 20.004, abs=0.005)
 
-        run_cli("clear", 1, cwd=tmp_path)
+        run_here("clear", 1, cwd=tmp_path)
         daemon.wait_for_metric("linkmon_alarms_active", 0)
         assert daemon.metrics().failed_links == set()
         daemon.kill()
@@ -98,16 +98,16 @@ def test_a_full_disk_is_reported_loses_nothing_and_stops_nothing(tmp_path, mosqu
         assert [event["open"] for event in daemon.events()] == [True, False, False]
         assert daemon.metrics().value("linkmon_store_ok") == 0
         assert "cannot store events" in daemon.log
-        listing = run_cli("events", "--open", cwd=tmp_path)
+        listing = run_here("events", "--open", cwd=tmp_path)
         assert listing.stdout.split()[:2] == ["3", "open"]
         assert "cannot store events" in listing.stderr
-        run_cli("clear", 3, cwd=tmp_path)
+        run_here("clear", 3, cwd=tmp_path)
         daemon.wait_for_metric("linkmon_alarms_active", 0)
 
         resource.prlimit(daemon.process.pid, resource.RLIMIT_FSIZE, limits)
         daemon.wait_for_metric("linkmon_store_ok")
         daemon.kill()
-        lines = run_cli("events", "--json", cwd=tmp_path).stdout.splitlines()
+        lines = run_here("events", "--json", cwd=tmp_path).stdout.splitlines()
         assert [(e["id"], e["cleared"]) for e in map(json.loads, lines)] == [
             (1, False),
             (2, False),

@@ -9,7 +9,7 @@ from monitor.simulation.field import Change
 from tests.model.plants import NETWORK, busiest
 from tests.service.field import Field
 from tests.service.rig import EPOCH
-from tests.support import Daemon, refusal, run_cli, write_config
+from tests.support import Daemon, refusal, run_cli, run_here, write_config
 
 LINK = busiest()
 
@@ -68,15 +68,15 @@ def test_it_saves_at_intervals_and_forgets_when_told(tmp_path, configure, model)
         latest = daemon.metrics().value("linkmon_alarm_latest_timestamp_seconds")
         assert latest == alarm["between_ns"][1] / 1e9
         assert ": Between 2023-11-15 " in daemon.log
-        assert "Between 2023-11-15 " in run_cli("events", "--open", cwd=tmp_path).stdout
+        assert "Between 2023-11-15 " in run_here("events", "--open", cwd=tmp_path).stdout
 
         assert "--node: node '9' is not in" in refusal("forget", "--node", 9, cwd=tmp_path)
         assert "either --node" in refusal("forget", cwd=tmp_path)
-        run_cli("forget", "--node", 0, cwd=tmp_path)
+        run_here("forget", "--node", 0, cwd=tmp_path)
         daemon.wait_for_metric("linkmon_sensor_up", 0, node="0")
         assert daemon.metrics().value("linkmon_sensor_up") > 0
         daemon.stop()
-        run_cli("forget", "--all", cwd=tmp_path)
+        run_here("forget", "--all", cwd=tmp_path)
         daemon.start().wait_for_log("forgot what was learned of the whole plant")
         daemon.wait_until(lambda: not read_model(model).sensors)
         assert daemon.metrics().failed_links == {LINK}
@@ -105,7 +105,7 @@ def test_it_starts_from_the_model_of_a_historians_export(tmp_path, configure, mo
     rows = ([EPOCH + 60 * row, *field.readings[row].tolist()] for row in range(300))
     lines = (",".join(map(str, row)) for row in (["time", *NETWORK.nodes], *rows))
     (tmp_path / "export.csv").write_text("\n".join(lines))
-    run_cli("learn", "export.csv", "--output", "plant.npz", cwd=tmp_path)
+    run_here("learn", "export.csv", "--output", "plant.npz", cwd=tmp_path)
     said = run_cli("run", "--model", "export.csv", cwd=tmp_path, status=2).stderr
     assert "export.csv: is not a model file" in said
     with Daemon(configure(), "--model", tmp_path / "plant.npz") as daemon:

@@ -12,7 +12,7 @@ from monitor.service.settings import HttpSettings, StateSettings
 from monitor.simulation.plant import Change
 from monitor.telemetry.mqtt.settings import MqttSettings
 from tests.service.rig import EPOCH, Plantside
-from tests.support import ROOT, Daemon, run_cli, write_config
+from tests.support import ROOT, Daemon, run_here, write_config
 
 
 def page(name):
@@ -63,7 +63,7 @@ def test_replicas_agree_and_the_commands_work_on_their_state(tmp_path, mosquitto
         for line in blocks("operations.md", "sh")[0].splitlines():
             command, _, target = line.partition("#")[0].partition(">")
             words = shlex.split(command)[1:]
-            output = run_cli(*words, *(["--replica", "a"] * (words[0] != "replay")), cwd=tmp_path).stdout
+            output = run_here(*words, *(["--replica", "a"] * (words[0] != "replay")), cwd=tmp_path).stdout
             if target:
                 (tmp_path / target.strip()).write_text(output)
             else:

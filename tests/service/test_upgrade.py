@@ -3,7 +3,7 @@
 import json
 
 from tests.service.old_state import LINKS, version_1
-from tests.support import Daemon, run_cli, write_config
+from tests.support import Daemon, run_here, write_config
 
 
 def test_state_of_version_1_opens_whole_and_takes_new_events(tmp_path, mosquitto):
@@ -12,7 +12,7 @@ def test_state_of_version_1_opens_whole_and_takes_new_events(tmp_path, mosquitto
     version_1(tmp_path / "state" / "events.sqlite3")
 
     def cli(*words):
-        return run_cli(*words, cwd=tmp_path).stdout
+        return run_here(*words, cwd=tmp_path).stdout
 
     events, samples = cli("events", "--json"), cli("events", "--export", 4)
     assert [(e["id"], e["open"], e["cleared"]) for e in map(json.loads, events.splitlines())] == [

@@ -3,9 +3,9 @@
 from monitor.simulation.broker import embedded_broker, free_port
 from tests.support.configs import write_config
 from tests.support.daemon import Daemon, Metrics
+from tests.support.in_process import refusal, run_here
 from tests.support.mosquitto import Mosquitto
 from tests.support.processes import LINKMON, ROOT, Process, listening, require, run_cli, wait_until
-from tests.support.refusals import refusal
 from tests.support.subscriber import subscription
 
 __all__ = [
@@ -21,6 +21,7 @@ __all__ = [
     "refusal",
     "require",
     "run_cli",
+    "run_here",
     "subscription",
     "wait_until",
     "write_config",

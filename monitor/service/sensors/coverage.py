@@ -33,7 +33,7 @@ class Coverage:
         self._network, self._health = network, health = view.network, view.health
         self.sensors: dict[str, str] = dict(health.sensors) if health else {}
         """Each sensor's state. Without the broker, none can be up."""
-        if not view.subscribed:
+        if not view.connected:
             self.sensors |= {node: "cut_off" for node, state in self.sensors.items() if state in _HEARD}
         self.listening = "up" in self.sensors.values()
         """False where no failure at all could be seen now."""

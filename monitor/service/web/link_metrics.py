@@ -27,7 +27,7 @@ def link_family(name: str, text: str, series: Mapping[LinkKey, float]) -> Metric
     return family
 
 
-def link_metrics(view: View) -> Iterator[Metric]:
+def link_metrics(view: View, coverage: Coverage) -> Iterator[Metric]:
     strengths, key = view.strengths.items(), view.network.key
     ratios, deviations = {k: one.ratio for k, one in strengths}, {k: one.deviation for k, one in strengths}
     yield link_family("link_strength_ratio", "The link's weight now over its healthy weight.", ratios)
@@ -35,7 +35,6 @@ def link_metrics(view: View) -> Iterator[Metric]:
     if view.health is None:
         return
 
-    coverage = Coverage(view)
     times = {link: time for link in coverage.watched if (time := coverage.detection_time(link)) is not None}
     yield link_family(
         "link_detection_time_seconds",

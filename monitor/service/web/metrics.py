@@ -6,6 +6,7 @@ import math
 import platform
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from itertools import chain
 
 from prometheus_client import CollectorRegistry, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
@@ -13,6 +14,7 @@ from prometheus_client.registry import Collector
 
 from monitor import __version__
 from monitor.diagnosis.events import KINDS
+from monitor.service.sensors.coverage import Coverage
 from monitor.service.view import View
 from monitor.service.web.alarm_metrics import alarm_metrics
 from monitor.service.web.link_metrics import link_metrics
@@ -33,8 +35,9 @@ class _ViewCollector(Collector):
         self._view = view
 
     def collect(self) -> Iterator[Metric]:
-        for group in (alarm_metrics, link_metrics, _events, _sensors, _learning, _intake, _service):
-            yield from group(self._view)
+        view, coverage = self._view, Coverage(self._view)
+        yield from chain(alarm_metrics(view), link_metrics(view, coverage), _events(view))
+        yield from chain(_sensors(view, coverage), _learning(view), _intake(view), _service(view))
 
 
 def _events(view: View) -> Iterator[Metric]:
@@ -68,7 +71,7 @@ def _events(view: View) -> Iterator[Metric]:
     )
 
 
-def _sensors(view: View) -> Iterator[Metric]:
+def _sensors(view: View, coverage: Coverage) -> Iterator[Metric]:
     yield GaugeMetricFamily(
         "linkmon_lag_seconds", "How far the engine is behind the samples that arrive.", round(view.lag, 3)
     )
@@ -78,7 +81,7 @@ def _sensors(view: View) -> Iterator[Metric]:
         "linkmon_sensor_up",
         "1 while the sensor is heard and calibrated, so that it would show a failure.",
         "node",
-        {node: state == "up" for node, state in health.sensors.items()},
+        {node: state == "up" for node, state in coverage.sensors.items()},
     )
     labelled = GaugeMetricFamily(
         "linkmon_sensor_info", "1 for each sensor that has a label.", labels=["sensor_node", "sensor_name"]

@@ -7,7 +7,7 @@ import shlex
 from monitor.simulation.plant import Change
 from tests.deploy.files import examples
 from tests.service.rig import Plantside, send
-from tests.support import Daemon, run_cli, subscription, write_config
+from tests.support import Daemon, run_here, subscription, write_config
 
 LINK = {"tail": "1", "head": "2"}
 TABLES = {"detector": {"max_order": 4}, "mqtt": {"silent_after": 1000, "events_topic": "events"}}
@@ -23,10 +23,10 @@ def test_planned_work_a_declaration_and_a_renamed_node(tmp_path, mosquitto):
     config = write_config(tmp_path, url=mosquitto.url, **TABLES)
     plant = Plantside(config, Change.fail(20.004, "1", "2"), Change.restore(45.002, "1", "2"))
     script = re.sub(r"#.*", "", next(b for b in examples("operations.md", "sh") if "expect" in b))
-    on_link, on_node, listing, cancel = (shlex.split(line)[1:] for line in script.splitlines())
+    on_link, on_node, weekly, listing, cancel = (shlex.split(line)[1:] for line in script.splitlines())
 
     def cli(*words):
-        return run_cli(*words, cwd=tmp_path).stdout
+        return run_here(*words, cwd=tmp_path).stdout
 
     with subscription(mosquitto.url, "events") as published, Daemon(config) as daemon:
         plant.feed(daemon, 0, 15)
@@ -37,7 +37,9 @@ def test_planned_work_a_declaration_and_a_renamed_node(tmp_path, mosquitto):
             ("link_failure", False, True)
         ]
         assert json.loads(daemon.wait_until(lambda: published)[0][1])["expected"]
-        assert "new gasket" in cli(*listing)
+        cli(*weekly)
+        assert "new gasket" in cli(*listing) and "every week" in cli(*listing)
+        cli("expect", "--link", 2, 3, "--cancel")
 
         cli("expect", "--link", 1, 2, "--for", "0.5s")
         daemon.wait_until(lambda: alarm_metrics(daemon) == [0, 1, 1])

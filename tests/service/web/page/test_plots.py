@@ -16,7 +16,11 @@ def test_an_event_shows_both_ends_and_the_strength_in_one_window_with_its_stored
     shuffled = np.random.default_rng(0).permutation(len(samples.value))
     answer = event_plots(view, event, (names, Samples(*(part[shuffled] for part in samples))), None, Window())
     head, tail, strength = answer["plots"]
-    assert [head["title"], tail["title"], strength["title"]] == ["2", "1", "Strength of 1→2 [%], with its 95% range"]
+    assert [head["title"], tail["title"], strength["title"]] == [
+        "2",
+        "1",
+        "Strength of 1→2 [%], with its 95% range",
+    ]
     assert (answer["start"], answer["end"]) == pytest.approx((event.time - 1, event.time + 0.75), abs=0.01)
     times, expected = np.array(head["expected"])
     assert expected == pytest.approx(20 + np.sin(times - event.time), abs=0.01)

@@ -38,7 +38,8 @@ def drawn(view, **query):
         ({"health": None}, "starting", "Learning", None),
         ({"health": health({"2": "calibrating"}, ALL)}, "starting", "Learning", "2 is still learning"),
         (DOWN, "blind", "Blind: not connected", "Lost the broker."),
-        ({"subscribed": False}, "blind", "Blind: not subscribed", "Sensors 2 and 3 are cut off"),
+        ({"subscribed": False}, "blind", "Blind: not subscribed", None),
+        (DOWN, "blind", "Blind", "Sensors 2 and 3 are cut off"),
         (
             {"health": health({"2": "never_heard", "3": "stuck"}, ALL)},
             "blind",
