@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,9 @@ MOST_CHANNELS = 4
 _BEFORE, _AFTER = 2.0, 1.5
 """Times the span that the decision took in."""
 _FEWEST_PERIODS = 12
+
+Expect = Callable[[str, int], tuple[Ints, Floats, Floats] | None]
+"""`Engine.expected`."""
 
 
 class Trace(NamedTuple):
@@ -61,6 +65,19 @@ def window(event: Event, period: float) -> tuple[int, int]:
     span = max(*spans, _FEWEST_PERIODS * period * NS, 1e6)
     latest = event.between_ns[1] if event.between_ns else event.time_ns
     return earliest - round(_BEFORE * span), latest + round(_AFTER * span)
+
+
+def predictions(expect: Expect, channels: Channels, event: Event) -> dict[str, Trace]:
+    """What the healthy balances predict from the event on, for those of its channels that have one."""
+    since = event.between_ns[0] if event.between_ns else event.time_ns
+    traces = {}
+    for name in channels_of_event(channels, event):
+        if name in channels.of_sensor and (rows := expect(name, since)) is not None:
+            time_ns, _, predicted = rows
+            first = max(int(np.searchsorted(time_ns, since)) - 1, 0)
+            if (known := np.isfinite(predicted) & (time_ns >= time_ns[first])).any():
+                traces[name] = Trace(time_ns[known], predicted[known])
+    return traces
 
 
 def without_jump(event: Event, channel: str, readings: Trace) -> Trace | None:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,6 +21,7 @@ _GROUP_COLOURS = ("#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#7b52ab", "#8c6d3
 _NAMED_NODES = 120
 """In a larger network, names would cover the links."""
 _LONGEST_NAME = 24
+_BACKING = {"color": "white", "alpha": 0.7, "pad": 0.5}
 _FITS_INSIDE = 3
 """Characters of a name that is written in its node."""
 
@@ -74,21 +75,39 @@ def _draw_links(axes: Axes, network: Network, points: Floats, radius: float, col
     spots = points @ [1, 1j]
     tails, heads = spots[np.array([network.arcs(link)[0][:2] for link in range(len(network.links))]).T]
     along = radius * np.exp(1j * np.angle(heads - tails))
-    if network.directed:
-        # Opposite links pass each other, each on its own side.
-        aside = 0.3j * along * [network.find(head, tail) is not None for tail, head, *_ in network.links]
-        tails, heads = tails + aside, heads + aside - along
-        barbs = [heads, heads - along * (0.9 + 0.3j), heads - along * (0.9 - 0.3j)]
-        axes.add_collection(PolyCollection(_corners(barbs), facecolors=colours.tolist(), zorder=2))
-        heads = heads - 0.8 * along
+    aside = 0.6j * along * _lanes(network)
+    arrows = np.array([network.one_way(link) for link in range(len(network.links))])
+    tails, heads = tails + aside, heads + aside - along * arrows
+    barbs = [tip[arrows] for tip in (heads, heads - along * (0.9 + 0.3j), heads - along * (0.9 - 0.3j))]
+    axes.add_collection(PolyCollection(_corners(barbs), facecolors=colours[arrows].tolist(), zorder=2))
+    heads = heads - 0.8 * along * arrows
+    if len(network.nodes) <= _NAMED_NODES:
+        for link, middle, side in zip(network.links, (tails + heads) / 2, aside, strict=True):
+            if link.name:
+                place = middle + 2 * side
+                style: dict[str, Any] = {"ha": "center", "va": "center", "style": "italic", "bbox": _BACKING}
+                axes.text(place.real, place.imag, _shortened(link.name), fontsize=7, color=INK, **style)
     width = float(np.clip(70 * radius, 0.4, 1.4))
-    for chosen, style in ((colours != RED, "solid"), (colours == RED, "dashed")):
+    for chosen, dashes in ((colours != RED, "solid"), (colours == RED, "dashed")):
         lines = _corners([tails[chosen], heads[chosen]])
         axes.add_collection(
             LineCollection(
-                lines, colors=colours[chosen].tolist(), linewidths=width, linestyles=style, zorder=1
+                lines, colors=colours[chosen].tolist(), linewidths=width, linestyles=dashes, zorder=1
             )
         )
+
+
+def _lanes(network: Network) -> Floats:
+    """Links between the same two nodes run side by side. This is each one's place, from their middle."""
+    lanes = np.zeros(len(network.links))
+    for position, (tail, head, *_) in enumerate(network.links):
+        beside = sorted({*network.between(tail, head), *network.between(head, tail)})
+        lanes[position] = (beside.index(position) - (len(beside) - 1) / 2) * (1 if tail < head else -1)
+    return lanes
+
+
+def _shortened(name: str) -> str:
+    return printable(name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…")
 
 
 def _corners(corners: list[np.ndarray]) -> list[Floats]:
@@ -100,7 +119,7 @@ def _name_nodes(axes: Axes, names: Sequence[str], points: Floats, sensed: np.nda
     inside = max(map(len, names)) <= _FITS_INSIDE
     for name, (x, y), filled in zip(names, points, sensed, strict=True):
         axes.annotate(
-            printable(name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"),
+            _shortened(name),
             (x, y),
             (0, -0.5 if inside else size / 2 + 6),
             textcoords="offset points",
@@ -108,6 +127,6 @@ def _name_nodes(axes: Axes, names: Sequence[str], points: Floats, sensed: np.nda
             va="center",
             color="white" if inside and filled else INK,
             fontsize=min(size / 2.1, 9) if inside else 8,
-            bbox=None if inside else {"color": "white", "alpha": 0.7, "pad": 0.5},
+            bbox=None if inside else _BACKING,
             zorder=4,
         )

@@ -55,6 +55,23 @@ def test_the_network_keeps_names_as_text_and_counts_its_blind_spots(config, tmp_
     assert "an .svg file keeps them" in caplog.text
 
 
+def test_parallel_links_are_drawn_apart_with_their_names(tmp_path):
+    links = [
+        {"name": name, "tail": "a", "head": "b", "kind": kind}
+        for name, kind in (("P1", "pump"), ("V1", "pipe"))
+    ]
+    config = write_config(
+        tmp_path, network={"links": links, "directed": False}, sensors={"nodes": ["a", "b"]}
+    )
+    plot(None, config, tmp_path / "net.svg")
+    found = [
+        node
+        for node in ElementTree.parse(tmp_path / "net.svg").findall(".//{*}text")
+        if node.text in ("P1", "V1")
+    ]
+    assert len({(node.get("x"), node.get("y")) for node in found}) == 2
+
+
 def test_an_event_is_drawn_with_its_jump(config, tmp_path):
     recording = record(config, [Change.fail(8.004, A, B)])
     done = run_cli("plot", "-", "-o", "event.svg", stdin=recording.read_bytes(), cwd=tmp_path)

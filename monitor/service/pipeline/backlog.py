@@ -17,7 +17,7 @@ from monitor.service.pipeline.thinning import thinned
 
 _LEAST_WEIGHT = 20
 """A batch takes the memory of this many samples, however few it holds."""
-_THINNED_BATCH = 4_096
+_FULL_BATCH = 4_096
 
 
 class Batch(NamedTuple):
@@ -58,7 +58,7 @@ class Backlog:
         """Halve what waits, evenly over its time, so that a failure in it is still there to be found."""
         groups = [list(group) for _, group in groupby(self._items, lambda item: isinstance(item, Batch))]
         runs = [cast("list[Batch]", group) for group in groups if isinstance(group[0], Batch)]
-        joined = [Samples(*map(np.concatenate, zip(*(b.samples for b in run), strict=True))) for run in runs]
+        joined = list(map(_joined, runs))
         kept = thinned(joined, self.limit * 5 // 8)
         batches = map(_rebatched, runs, joined, kept)
         self._items = deque(
@@ -79,17 +79,28 @@ class Backlog:
             self._changed.notify()
 
     def get(self, timeout: float) -> Batch | Job | None:
+        """Small batches that wait are given as one, as each costs the engine a fixed time."""
         with self._changed:
             if not self._changed.wait_for(self.__bool__, timeout):
                 return None
             item = self._items.popleft()
-            if isinstance(item, Batch):
-                self._weight -= item.weight
-            return item
+            if not isinstance(item, Batch):
+                return item
+            run, weight = [item], item.weight
+            while weight < _FULL_BATCH and self._items and isinstance(item := self._items[0], Batch):
+                run.append(item)
+                weight += item.weight
+                self._items.popleft()
+            self._weight -= weight
+        return Batch(_joined(run), run[-1].arrived) if run[1:] else run[0]
+
+
+def _joined(run: list[Batch]) -> Samples:
+    return Samples._make(map(np.concatenate, zip(*(batch.samples for batch in run), strict=True)))
 
 
 def _rebatched(run: list[Batch], joined: Samples, keep: Bools) -> list[Batch]:
     arrived = np.repeat([batch.arrived for batch in run], [len(batch.samples.channel) for batch in run])
     rows = np.flatnonzero(keep)
-    parts = np.split(rows, range(_THINNED_BATCH, len(rows), _THINNED_BATCH))
+    parts = np.split(rows, range(_FULL_BATCH, len(rows), _FULL_BATCH))
     return [Batch(Samples._make(column[part] for column in joined), arrived[part[-1]]) for part in parts]

@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from monitor.diagnosis.events import Event
+from monitor.health import Health
 from monitor.samples import Samples
 from monitor.service.history.history import History
 from monitor.service.history.history_file import HistoryFile
@@ -20,6 +21,7 @@ from monitor.service.operator.switches import Switches
 from monitor.service.pipeline.backlog import Backlog, Batch
 from monitor.service.pipeline.event_publisher import EventPublisher
 from monitor.service.pipeline.findings import Findings
+from monitor.service.pipeline.predictions import Predictions
 from monitor.service.pipeline.redelivery import RedeliveryFilter
 from monitor.service.records import Excerpt
 from monitor.service.sensors.gaps import Gaps
@@ -56,6 +58,8 @@ class EngineThread:
         self._running, self._beat = True, time.monotonic()
         self.ended: Future[None] = Future()
         self._setup: Setup
+        self._predictions: Predictions
+        self._health: Health
         self._begin(setup)
 
     def start(self) -> None:
@@ -117,6 +121,7 @@ class EngineThread:
                 # A sensor is not silent for the time that its samples spend in the backlog.
                 self._assess(arrived)
                 self._publish()
+                self._predictions.complete(self._view.newest_ns)
                 due = time.monotonic() + max(_TICK, (time.thread_time() - began) / _TICK_SHARE)
                 self._forget()
                 self._findings.refresh(self._setup)
@@ -142,6 +147,7 @@ class EngineThread:
         self._view.history.add_samples(samples)
         if events := engine.feed(samples):
             self._publisher.enter(events, engine.alarms, self._excerpt)
+            self._predictions.note(events, self._health)
             self._engine_id = self._publisher.writer.next_id
             self._publish()
             if any(event.candidates or event.kind == "unexplained" for event in events):
@@ -191,6 +197,7 @@ class EngineThread:
         self._engine_id = 0
         """The id that the engine would give its next event."""
         self._sensors = SensorStates(setup.engine, setup.share)
+        self._predictions = Predictions(setup.engine, self._publisher.writer)
         self._gaps = Gaps(setup.config.channels.outputs)
         config, own = setup.config, np.flatnonzero(setup.share.has_link).tolist()
         history = History(config.channels, map(config.network.key, own), setup.watched)

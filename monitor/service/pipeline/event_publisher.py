@@ -32,7 +32,7 @@ class EventPublisher:
         self._counted_sizes: set[int] = set()
         self.to_forget: list[Forget] = []
         """The requests that are the engine's to carry out."""
-        view.find_excerpt = writer.excerpt
+        view.find_excerpt, view.find_prediction = writer.excerpt, writer.prediction
         shown = sorted((r.stored_at, r.event.kind) for r in writer.records.values() if r.announced)
         view.event_times = {kind: stored_at for stored_at, kind in shown}
 

@@ -7,7 +7,7 @@ import logging
 import sqlite3
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 
@@ -47,6 +47,7 @@ class EventWriter:
         self._done: set[str] = set()
         """Requests that were carried out, and may still be in the file."""
         self._excerpts: dict[int, Excerpt] = {}
+        self._predictions: dict[int, Excerpt] = {}
         self._trouble: str | None = None
         self._retry_at = self._prune_at = 0.0
         with self._guarded(spare=InputError):
@@ -71,6 +72,10 @@ class EventWriter:
         self.next_id = max(self.next_id, key + 1)
         if excerpt is not None:
             self._excerpts[key] = excerpt
+
+    def put_prediction(self, event_id: int, prediction: Excerpt) -> None:
+        """For the next `commit`. It is kept for as long as the event's excerpt."""
+        self._predictions[event_id] = prediction
 
     def put_plan(self, key: str, plan: Plan | None) -> None:
         """Take a plan, or the end of one, for the next `commit`."""
@@ -103,8 +108,9 @@ class EventWriter:
             with self._guarded():
                 unsaved = [self.records[key] for key in self._unsaved]
                 plans = [(key, self.plans.get(key)) for key in self._unsaved_plans]
-                self._store.write(unsaved, self._excerpts, self.next_id + reserve, plans, self._done)
-                self._unsaved_plans, self._done = set(), set()
+                next_id, predictions = self.next_id + reserve, self._predictions.items()
+                self._store.write(unsaved, self._excerpts, next_id, plans, self._done, predictions)
+                self._unsaved_plans, self._done, self._predictions = set(), set(), {}
                 self._unsaved, self._excerpts, self._prune_at = set(), {}, 0.0
                 if self._trouble:
                     log.info("storing events in %s", self.path)
@@ -112,8 +118,9 @@ class EventWriter:
         keys = sorted(self.records)
         closed = set([key for key in keys if self.records[key].closed_at is not None][-RECENT:])
         self._forget([key for key in keys[:-RECENT] if not (self.records[key].alarm or key in closed)])
-        for key in list(self._excerpts)[:-_UNSAVED_EXCERPTS]:
-            del self._excerpts[key]
+        for unwritten in (self._excerpts, self._predictions):
+            for key in list(unwritten)[:-_UNSAVED_EXCERPTS]:
+                del unwritten[key]
 
     def maintain(self) -> None:
         """Retry and prune when it is time."""
@@ -132,11 +139,16 @@ class EventWriter:
 
     def excerpt(self, event_id: int) -> Excerpt | None:
         """May be called from any thread."""
-        if (unsaved := self._excerpts.get(event_id)) is not None:
-            return unsaved
+        return self._excerpts.get(event_id) or self._read(StateFile.excerpt, event_id)
+
+    def prediction(self, event_id: int) -> Excerpt | None:
+        """May be called from any thread."""
+        return self._predictions.get(event_id) or self._read(StateFile.prediction, event_id)
+
+    def _read(self, part: Callable[[StateFile, int], Excerpt | None], event_id: int) -> Excerpt | None:
         try:
             with closing(StateFile(self.path)) as store:
-                return store.excerpt(event_id)
+                return part(store, event_id)
         except (sqlite3.Error, InputError, OverflowError):
             return None
 

@@ -19,7 +19,7 @@ from monitor.samples import Samples
 from monitor.service.operator.requests import Request
 from monitor.service.records import Excerpt, Note, Origin, Plan, Record
 
-VERSION = 2
+VERSION = 3
 _APPLICATION = int.from_bytes(b"lnkm")
 _VERSION_1 = f"""
 CREATE TABLE counter (next_id INTEGER NOT NULL);  -- one row: no id from here on has been used
@@ -48,7 +48,14 @@ ALTER TABLE events ADD COLUMN note TEXT;
 CREATE TABLE plans (key TEXT PRIMARY KEY, plan TEXT NOT NULL);
 CREATE TABLE requests (id TEXT PRIMARY KEY, request TEXT NOT NULL);  -- from commands, not yet carried out
 """
-_MIGRATIONS = (_VERSION_1, _VERSION_2)
+_VERSION_3 = """
+CREATE TABLE predictions (       -- what the healthy model expected, in the form of the excerpts
+    id INTEGER PRIMARY KEY REFERENCES excerpts ON DELETE CASCADE,
+    channels TEXT NOT NULL,
+    samples BLOB NOT NULL
+);
+"""
+_MIGRATIONS = (_VERSION_1, _VERSION_2, _VERSION_3)
 """Each leads from the version before it. A new file takes them all."""
 _SAMPLE = np.dtype([("channel", "<i4"), ("time_ns", "<i8"), ("value", "<f8")])
 _COLUMNS = "event, stored_at, announced, alarm, closed_at, cleared, origin, expected, note"
@@ -118,19 +125,29 @@ class StateFile:
         return next(iter(self._records("id = ?", event_id)), None)
 
     def plans(self) -> list[Plan]:
-        return [] if self.outdated else self._documents("SELECT plan FROM plans ORDER BY rowid", Plan)
+        return [] if self._version < 2 else self._documents("SELECT plan FROM plans ORDER BY rowid", Plan)
 
     def requests(self) -> list[Request]:
         """Oldest first."""
         return (
-            [] if self.outdated else self._documents("SELECT request FROM requests ORDER BY rowid", Request)
+            []
+            if self._version < 2
+            else self._documents("SELECT request FROM requests ORDER BY rowid", Request)
         )
 
     def submit(self, request: Request) -> None:
         self._db.execute("INSERT INTO requests VALUES (?, ?)", [request.id, _json(request)])
 
     def excerpt(self, event_id: int) -> Excerpt | None:
-        rows = self._db.execute("SELECT channels, samples FROM excerpts WHERE id = ?", [event_id]).fetchall()
+        return self._samples("excerpts", event_id)
+
+    def prediction(self, event_id: int) -> Excerpt | None:
+        return None if self._version < 3 else self._samples("predictions", event_id)
+
+    def _samples(self, table_name: str, event_id: int) -> Excerpt | None:
+        rows = self._db.execute(
+            f"SELECT channels, samples FROM {table_name} WHERE id = ?", [event_id]
+        ).fetchall()
         if not rows:
             return None
         with _decoding():
@@ -145,6 +162,7 @@ class StateFile:
         next_id: int,
         plans: Iterable[tuple[str, Plan | None]] = (),
         done: Iterable[str] = (),
+        predictions: Iterable[tuple[int, Excerpt]] = (),
     ) -> None:
         """All or nothing. A plan that is None is deleted, and so are the requests that are `done`."""
         with self._transaction():
@@ -163,11 +181,11 @@ class StateFile:
                 if plan:
                     self._db.execute("INSERT INTO plans VALUES (?, ?)", [key, _json(plan)])
             self._db.executemany("DELETE FROM requests WHERE id = ?", [[key] for key in done])
-            for event_id, (names, samples) in excerpts.items():
-                packed = zlib.compress(np.rec.fromarrays(list(samples), dtype=_SAMPLE).tobytes(), 1)
-                self._db.execute(
-                    "REPLACE INTO excerpts VALUES (?, ?, ?)", [event_id, json.dumps(names), packed]
-                )
+            self._db.executemany("REPLACE INTO excerpts VALUES (?, ?, ?)", map(_packed, excerpts.items()))
+            self._db.executemany(
+                "REPLACE INTO predictions SELECT id, ?2, ?3 FROM excerpts WHERE id = ?1",
+                map(_packed, predictions),
+            )
 
     def prune(self, most_events: int, oldest: float, most_bytes: int) -> list[int]:
         """Drop what is past the limits, but nothing of an open alarm. Returns the events that went."""
@@ -197,7 +215,7 @@ class StateFile:
         self._db.executescript(f"BEGIN IMMEDIATE; {steps} PRAGMA user_version = {VERSION}; COMMIT;")
 
     def _records(self, condition: str, *values: int) -> list[Record]:
-        columns = _COLUMNS_OF_1 if self.outdated else _COLUMNS
+        columns = _COLUMNS_OF_1 if self._version < 2 else _COLUMNS
         rows = self._db.execute(f"SELECT {columns} FROM events WHERE {condition}", values).fetchall()
         with _decoding():
             return [
@@ -236,6 +254,12 @@ def is_damage(error: Exception) -> bool:
         or undecodable
         or code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
     )
+
+
+def _packed(item: tuple[int, Excerpt]) -> tuple[int, str, bytes]:
+    event_id, (names, samples) = item
+    packed = zlib.compress(np.rec.fromarrays(list(samples), dtype=_SAMPLE).tobytes(), 1)
+    return event_id, json.dumps(names), packed
 
 
 def _json(value: msgspec.Struct) -> str:

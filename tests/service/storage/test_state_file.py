@@ -10,7 +10,7 @@ from monitor.diagnosis.events import Evidence
 from monitor.errors import InputError
 from monitor.samples import Samples
 from monitor.service.operator.requests import Declare, Expect
-from monitor.service.records import Plan, Record
+from monitor.service.records import Note, Plan, Record
 from monitor.service.storage.state_file import StateFile
 from tests.service.old_state import version_1
 from tests.service.publishing import NOTE
@@ -66,6 +66,29 @@ def test_retention_by_count_age_and_size_spares_open_alarms(store, limits, event
     assert [n for n in range(1, 6) if store.excerpt(n)] == excerpts
 
 
+def test_a_prediction_lasts_as_long_as_the_samples_of_its_revision(store):
+    records = [Record(event(n), 1.0) for n in (1, 2, 3)]
+    store.write(records, {1: EXCERPT, 2: EXCERPT}, 4, predictions=[(n, EXCERPT) for n in (1, 2, 3, 9)])
+    assert [n for n in range(10) if store.prediction(n)] == [1, 2]
+    store.write([], {1: EXCERPT}, 4)
+    assert (store.prediction(1), store.prediction(2)[0]) == (None, EXCERPT[0])
+    store.prune(10, 0, 1)
+    assert store.prediction(2) is None
+
+
+def test_a_file_of_version_2_is_read_with_its_plans_and_notes_and_then_migrated(tmp_path):
+    note = Note("ada", 1.0, "seen")
+    plan, record = Plan(("1", "2"), 9.0, note), Record(event(1), 1.0, origin="operator", note=note)
+    with closing(StateFile(tmp_path / "old.sqlite3", create=True)) as store:
+        store.write([record], {1: EXCERPT}, 2, [(plan.key, plan)])
+    with closing(sqlite3.connect(tmp_path / "old.sqlite3")) as db:
+        db.executescript("DROP TABLE predictions; PRAGMA user_version = 2")
+    for create in (False, True):
+        with closing(StateFile(tmp_path / "old.sqlite3", create=create)) as store:
+            assert (store.outdated, store.latest(), store.plans()) == (not create, [record], [plan])
+            assert (store.excerpt(1)[0], store.prediction(1)) == (EXCERPT[0], None)
+
+
 def test_a_file_of_version_1_is_read_untouched_and_migrated_whole(tmp_path):
     path = version_1(tmp_path / "old.sqlite3")
     before = path.read_bytes()
@@ -102,7 +125,7 @@ def test_a_migration_that_fails_leaves_the_old_file(tmp_path):
 def test_a_later_version_is_refused_and_left_as_it_is(tmp_path):
     path = version_1(tmp_path / "new.sqlite3")
     with closing(sqlite3.connect(path)) as db:
-        db.execute("PRAGMA user_version = 3")
+        db.execute("PRAGMA user_version = 99")
     before = path.read_bytes()
     with pytest.raises(InputError, match="a later linkmon wrote it"):
         StateFile(path, create=True)

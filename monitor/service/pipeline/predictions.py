@@ -1,0 +1,48 @@
+"""Stores with each event what the engine's healthy model expected of the readings."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from monitor.diagnosis.events import Event
+from monitor.plotting import evidence
+from monitor.samples import Samples
+from monitor.service.storage.event_writer import EventWriter
+
+if TYPE_CHECKING:
+    from monitor.engine import Engine
+    from monitor.health import Health
+
+
+class Predictions:
+    """Each is taken when its event is reported, and again once the readings fill the event's plots."""
+
+    def __init__(self, engine: Engine, writer: EventWriter) -> None:
+        self._engine, self._writer = engine, writer
+        self._growing: dict[int, tuple[Event, int]] = {}
+
+    def note(self, events: Iterable[Event], health: Health) -> None:
+        for event in {event.id: event for event in events}.values():
+            record = self._writer.records.get(event.id)
+            if record and record.announced and self._take(event):
+                nodes = evidence.channels_of_event(self._engine.channels, event)
+                period = max(health.period.get(node) or 0.0 for node in nodes)
+                self._growing[event.id] = event, evidence.window(event, period)[1]
+
+    def complete(self, newest_ns: int | None) -> None:
+        due = [key for key, (_, end) in self._growing.items() if newest_ns and newest_ns >= end]
+        for key in due:
+            self._take(self._growing.pop(key)[0])
+        if due:
+            self._writer.commit()
+
+    def _take(self, event: Event) -> bool:
+        expect = getattr(self._engine, "expected", lambda *_: None)
+        if traces := evidence.predictions(expect, self._engine.channels, event):
+            channel = np.repeat(np.arange(len(traces)), [len(trace.values) for trace in traces.values()])
+            time_ns, values = map(np.concatenate, zip(*traces.values(), strict=True))
+            self._writer.put_prediction(event.id, (tuple(traces), Samples(channel, time_ns, values)))
+        return bool(traces)
