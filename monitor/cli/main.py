@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -68,6 +70,8 @@ def _with_two_words_a_link(words: list[str]) -> list[str]:
 def main() -> None:
     # The matrices here are small: more threads would only contend.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Collecting the compiler's many objects would delay the exit by half a second.
+    atexit.register(gc.freeze)
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="%(message)s", level=logging.WARNING)
