@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import tomllib
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -36,6 +37,7 @@ _KINDS = {
     "bool": "true or false",
 }
 """msgspec's names for kinds of value, in plain words."""
+_DEEP_KEY = re.compile(r"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){32}(?=[.=\]])""")
 _TOML_MENDS = {
     "twice": "keep one such heading, with the keys of both",
     "overwrite": "give that key once",
@@ -147,11 +149,13 @@ def load_mqtt(path: Path) -> MqttSettings:
 
 
 def _parse(text: str) -> dict[str, Any]:
+    if deep := _DEEP_KEY.search(text):  # tomllib's memory grows with the square of a key's parts.
+        line = text.count("\n", 0, deep.start()) + 1
+        raise InputError(f"line {line}: a key has more than 32 dotted parts; put a name with dots in quotes")
     try:
         tables = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        mend = next((f"; {mend}" for word, mend in _TOML_MENDS.items() if word in str(error)), "")
-        raise InputError(f"not valid TOML: {error}{mend}") from None
+        raise InputError(f"not valid TOML: {error}{_toml_mend(text, str(error))}") from None
     if any(isinstance(names[position], float) for names, position in _names(tables)):
         # As numbers, the nodes 1.1 and 1.10 would be one.
         spelled = tomllib.loads(text, parse_float=lambda digits: (digits,))
@@ -159,6 +163,19 @@ def _parse(text: str) -> dict[str, Any]:
             if isinstance(names[position], float):
                 names[position] = texts[position][0]
     return tables
+
+
+def _toml_mend(text: str, message: str) -> str:
+    if place := re.search(r"at line (\d+), column (\d+)\)$", message):
+        line, column = text.split("\n")[int(place[1]) - 1], int(place[2])
+        if line.lstrip().startswith(("```", "~~~")):
+            return "; that is a Markdown code fence, so delete it and the one that pairs with it"
+        if (letter := line[column - 1 : column]) and not letter.isascii():
+            name = unicodedata.name(letter, ascii(letter)).lower()
+            return (
+                f'; a {name} stands there, so type plain spaces, - and "quotes", and put other text in quotes'
+            )
+    return next((f"; {mend}" for word, mend in _TOML_MENDS.items() if word in message), "")
 
 
 def _names(tables: dict[str, Any]) -> Iterator[tuple[Any, Any]]:

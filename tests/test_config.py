@@ -128,6 +128,25 @@ def test_a_pasted_second_heading_says_what_to_do(tmp_path):
         load_config(path)
 
 
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("```toml\n[network]\n```\n", "line 1.*Markdown code fence"),
+        ("[dynamics]\nrelative_degree\xa0= 1\n", "line 2.*no-break space"),
+        ("[dynamics]\nrelative_degree =\xa01\n", "line 2.*no-break space"),
+        ("[dynamics]\n\u200brelative_degree = 1\n", "line 2.*zero width space"),
+        ("[mqtt]\nurl = \u201cmqtt://broker\u201d\n", "line 2.*left double quotation mark"),
+        ("\n" + "a." * 30_000 + "a = 1\n", "line 2: a key has more than 32 dotted parts"),
+        ("[" + '"a" . ' * 30_000 + "a]\n", "line 1: a key has more than 32 dotted parts"),
+    ],
+    ids=range(7),
+)
+def test_text_that_is_not_toml_is_refused_with_its_cause(tmp_path, text, cause):
+    (tmp_path / "config.toml").write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match=cause):
+        load_config(tmp_path / "config.toml")
+
+
 def test_a_name_with_a_point_keeps_its_digits(tmp_path):
     path = write_config(tmp_path, network={"links": [[1.1, 7.7, 0.5]]}, sensors={"nodes": [7.7]})
     path.write_text(path.read_text().replace("7.7", "1.10"))
