@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 import logging
 import threading
 import time
@@ -60,6 +61,7 @@ class EngineThread:
         self._setup: Setup
         self._predictions: Predictions
         self._health: Health
+        self._sensors: SensorStates
         self._begin(setup)
 
     def start(self) -> None:
@@ -145,6 +147,7 @@ class EngineThread:
         engine, samples = self._setup.engine, self._redelivery.admit(batch.samples, batch.arrived)
         self._dropped["redelivered"] += len(batch.samples.channel) - len(samples.channel)
         self._view.history.add_samples(samples)
+        self._sensors.hear(samples)
         if events := engine.feed(samples):
             self._publisher.enter(events, engine.alarms, self._excerpt)
             self._predictions.note(events, self._health)
@@ -225,4 +228,5 @@ class EngineThread:
         dropped.update(health.dropped)
         view.dropped_at_engine = dropped
         progress = self._learning.update(health, now)
+        health = dataclasses.replace(health, last_ns=self._sensors.last_heard(health))
         view.show_network(config.network, config.channels, self._setup.share.nodes, health, progress)

@@ -7,6 +7,9 @@ import logging
 from collections.abc import Set
 from typing import TYPE_CHECKING
 
+import numpy as np
+
+from monitor.samples import Samples
 from monitor.service.host.logs import Throttle
 from monitor.service.sensors.silence import Silence
 from monitor.service.sharding.share import Share
@@ -19,6 +22,7 @@ log = logging.getLogger(__name__)
 
 _FIRST_WORD = 30.0  # s after subscribing, before a sensor that has not spoken is worth a line
 _NAMED = 5
+_NEVER = np.iinfo(np.int64).min
 _TROUBLES = {
     "never_heard": "never heard (check their topics, and the broker's access rules, which refuse in silence)",
     "silent": "silent",
@@ -34,14 +38,27 @@ class SensorStates:
         self._engine, self._share = engine, share
         self._sensors = list(engine.health().sensors)
         self._silence = Silence(self._sensors)
+        channels = engine.channels
+        self._own_channels = [channels.of_sensor[node][0] for node in self._sensors]
+        self._heard_ns = np.full(len(channels), _NEVER)
         self._silent: set[str] = set()
         self._connected_at: float | None = None
         self._logged: str | None = None
         self._throttle = Throttle(10.0)
 
+    def hear(self, samples: Samples) -> None:
+        self._heard_ns[samples.channel] = samples.time_ns
+
+    def last_heard(self, health: Health) -> dict[str, int | None]:
+        """The time of each sensor's last sample. After a gap the engine holds some back, and its own lags."""
+        heard = zip(self._sensors, self._heard_ns[self._own_channels].tolist(), strict=True)
+        return {node: health.last_ns[node] if time_ns == _NEVER else time_ns for node, time_ns in heard}
+
     def assess(self, now: float, *, connected: bool, dead: Set[str], silent_after: float | None) -> Health:
         health = self._engine.health(self._silent)
-        silent = self._silence.update(now, health.last_ns, health.period, silent_after, health.heartbeat)
+        silent = self._silence.update(
+            now, self.last_heard(health), health.period, silent_after, health.heartbeat
+        )
         if not connected:
             silent = {node for node in self._sensors if health.last_ns[node] is not None}
         silent.update(node for node in dead if node in health.sensors)
