@@ -24,7 +24,10 @@ def command(
     ] = None,
     config: ConfigOption = DEFAULT_CONFIG,
     recording: Annotated[list[str] | None, typer.Option(metavar="HISTORY", help=SOURCES_HELP)] = None,
-    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+    more: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="FILE", help="Further files, after the one that --recording names."),
+    ] = None,
     query: QueryOption = None,
     since: SinceOption = None,
     until: UntilOption = None,

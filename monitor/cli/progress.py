@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -24,7 +25,10 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
     ]
     # Where both streams are the terminal, events scroll above the bar.
     with Progress(
-        *columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()
+        *columns,
+        console=Console(stderr=True, soft_wrap=True),
+        transient=True,
+        redirect_stdout=sys.stdout.isatty(),
     ) as bar:
         task = bar.add_task(title, total=None)
 
@@ -33,4 +37,11 @@ def progress_bar(title: str) -> Iterator[Callable[[float], None]]:
                 bar.reset(task)
             bar.update(task, total=1, completed=share)
 
-        yield show
+        # The bar has replaced sys.stderr, so that what is written there scrolls above it too.
+        handlers = [each for each in logging.root.handlers if type(each) is logging.StreamHandler]
+        streams = [each.setStream(sys.stderr) for each in handlers]
+        try:
+            yield show
+        finally:
+            for handler, stream in zip(handlers, streams, strict=True):
+                handler.setStream(stream or handler.stream)

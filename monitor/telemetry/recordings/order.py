@@ -7,13 +7,14 @@ from __future__ import annotations
 
 import logging
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from itertools import chain, pairwise
 from typing import Any
 
 import numpy as np
 
 from monitor.samples import Samples
+from monitor.telemetry.recordings.table import TableReader
 from monitor.text.files import Progress
 
 _RECORD = np.dtype([("channel", np.int64), ("time", np.int64), ("value", np.float64)])
@@ -30,10 +31,8 @@ _STRIDE = 2**10
 _log = logging.getLogger(__name__)
 
 
-def in_time_order(
-    batches: Iterator[Samples], place: str, has_own_times: Callable[[], bool], progress: Progress
-) -> Iterator[Samples]:
-    """With `has_own_times`, the channels in one row differ in time, and drift apart along the file."""
+def in_time_order(table: TableReader, place: str, progress: Progress) -> Iterator[Samples]:
+    batches = iter(table)
     head: list[Samples] = []
     count = steps = 0
     for batch in batches:
@@ -42,7 +41,9 @@ def in_time_order(
         steps += 1 + int(np.count_nonzero(np.diff(batch.time_ns)))
         if (steps > _STEPS and count > 4 * _RUN) or count > _HEAD:
             break
-    layout = head and ("with times of their own for each sensor" if has_own_times() else _layout(head))
+    layout = head and (
+        "with a time for each sensor" if table.has_own_times else _layout(head, table.may_be_grouped)
+    )
     batches = chain(iter(head), batches)
     del head
     if layout:
@@ -50,7 +51,7 @@ def in_time_order(
     yield from sorted_on_disk(batches, progress) if layout else batches
 
 
-def _layout(head: list[Samples]) -> str | None:
+def _layout(head: list[Samples], may_be_grouped: bool) -> str | None:
     channel = np.concatenate([batch.channel for batch in head])
     time = np.concatenate([batch.time_ns for batch in head])
     steps = np.diff(time)
@@ -61,7 +62,7 @@ def _layout(head: list[Samples]) -> str | None:
     for start, end in pairwise(edges):
         # A long run is in order if the next channel goes on from its end, as a slower sensor would.
         restarts = time[end] < time[(start + end) // 2] if end < len(time) else start == 0
-        if end - start >= _RUN and restarts:
+        if may_be_grouped and end - start >= _RUN and restarts:
             return "sensor by sensor"
     return None
 
@@ -78,6 +79,9 @@ def sorted_on_disk(batches: Iterable[Samples], progress: Progress, once: bool = 
             spool.write(records.tobytes())
             marks.append(records["time"][-size % _STRIDE :: _STRIDE].copy())
             spans.append((size, size := size + len(records)))
+
+        if not size:
+            return
 
         def load(start: int, end: int) -> Any:
             spool.seek(start * _RECORD.itemsize)

@@ -71,7 +71,7 @@ def _in_turn(paths: Sequence[Path], labels: Labels, progress: Progress) -> Itera
     earlier: list[tuple[Path, set[int], list[float]]] = []
     for number, path in enumerate(paths):
         heard, times = set[int](), list[float]()
-        for batch in _file(path, labels, no_progress):
+        for batch in _file(path, labels, no_progress, is_alone=False):
             heard.update(np.unique(batch.channel).tolist())
             times += np.quantile(batch.time_ns, (0.05, 0.95)).tolist()
             yield batch
@@ -86,7 +86,7 @@ def _in_turn(paths: Sequence[Path], labels: Labels, progress: Progress) -> Itera
         progress((number + 1) / len(paths))
 
 
-def _file(path: Path, labels: Labels, progress: Progress) -> Iterator[Samples]:
+def _file(path: Path, labels: Labels, progress: Progress, is_alone: bool = True) -> Iterator[Samples]:
     notices, settings, mark = Notices(file_name(path)), labels.settings, b""
     if path.is_file():  # A pipe can only hold text, as the other kinds cannot be read in one pass.
         with suppress(OSError), path.open("rb") as stored:
@@ -105,7 +105,7 @@ def _file(path: Path, labels: Labels, progress: Progress) -> Iterator[Samples]:
         head = without_remarks(head)
         if _PROMETHEUS.match(head):
             samples, _ = read_reply(without_remarks(joined(blocks, notices.place)), labels, notices)
-            yield from sorted_on_disk([samples], progress) if len(samples.value) else ()
+            yield from sorted_on_disk([samples], progress)
             return
         grids: Iterable[tuple[Layout, Grid]]
         if is_by_series := bool(_LINE_PROTOCOL.match(head) and not _JSON.match(head)):
@@ -118,9 +118,10 @@ def _file(path: Path, labels: Labels, progress: Progress) -> Iterator[Samples]:
             grids = Rows(blocks, labels, notices)
         table = TableReader(grids, labels, notices)
         try:
-            yield from in_time_order(
-                iter(table), notices.place, lambda: is_by_series or table.has_own_times(), progress
-            )
+            if is_alone and not is_by_series:
+                yield from in_time_order(table, notices.place, progress)
+            else:
+                yield from sorted_on_disk(table, progress) if is_alone else table
         except InputError as error:
             raise InputError(str(error).replace("line ", "record ", bool(ONE_DOCUMENT.match(head)))) from None
 

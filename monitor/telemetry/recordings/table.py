@@ -48,9 +48,6 @@ class TableReader:
             if not (lost := np.isnan(samples.value)).all():
                 yield samples.where(~lost) if lost.any() else samples
 
-    def has_own_times(self) -> bool:
-        return len(self._times) > 1
-
     def _batches(self) -> Iterator[Samples]:
         """With NaN for no reading, since the order of all the rows settles a repeated hour."""
         for layout, grid in self._grids:
@@ -77,6 +74,9 @@ class TableReader:
                 self._columns[key] = TimeColumn(layout, clock, self._zone, self._repeated, self._notices)
             self._times.append(column := self._columns[key])
             column.layout, column.positions = layout, positions
+        self.has_own_times = len(groups) > 1
+        """Whether the channels in one row differ in time, and so drift apart along the file."""
+        self.may_be_grouped = layout.node is not None and len(self._labels.names) > 1
         self._column_channels = np.zeros(len(layout.header), np.int64)
         self._column_channels[list(layout.columns)] = [each.channels[0] for each in layout.columns.values()]
 

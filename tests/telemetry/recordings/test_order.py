@@ -30,6 +30,12 @@ def test_a_wide_file_that_is_newest_first(tmp_path):
     assert [value for _, _, value in read(tmp_path, content)] == [v for n in range(1, 51) for v in (n, -n)]
 
 
+def test_a_wide_file_of_one_sensor_whose_clock_is_set_back_keeps_its_order(tmp_path):
+    times = [*range(500, 1500), *range(1000)]
+    samples = read(tmp_path, "time,p\n" + "".join(f"{time},1\n" for time in times))
+    assert [time // 10**9 for _, time, _ in samples] == times
+
+
 def test_late_samples_batches_and_slow_sensors_keep_their_place(tmp_path):
     batched = sorted(series(900), key=lambda sample: (sample[2] // 100, sample[0]))
     slow = [sample for sample in series(900) if sample[0] == "p" or sample[2] % 400 == 399]
