@@ -35,7 +35,7 @@ from monitor.text.files import Progress, file_name, joined, no_progress, read_bl
 
 _JSON = re.compile(r"\s*(?:\[\s*)?\{")
 _LINE_PROTOCOL = re.compile(r'\s*(?:[^\s\\"]|\\.)++ ++(?:[^\s=,\\]|\\.)++=\S.* \d++ *(?:\n|$)')
-_PROMETHEUS = re.compile(r'\s*\{[^[]*"(?:resultType|errorType|result"\s*:\s*\[\s*\{\s*"metric)"')
+_PROMETHEUS = re.compile(r'\s*\{[^[]*"(?:resultType|errorType|result"\s*:\s*\[\s*\{\s*"(?:metric|values))"')
 
 
 def read_recording(
