@@ -9,28 +9,28 @@ from types import MappingProxyType
 import numpy as np
 from numpy.typing import ArrayLike
 
+from monitor.arrays import Floats, Ints
+from monitor.coverage import Coverage
 from monitor.detection.angles import Unwrapper
 from monitor.detection.bank import Bank, Notice
 from monitor.detection.fitting.evidence import prepare
 from monitor.diagnosis.context import Context
 from monitor.diagnosis.events import Event
+from monitor.diagnosis.evidence.signatures.outlook import Outlook, Strength
 from monitor.diagnosis.link_states import LinkStates
 from monitor.diagnosis.pending import Pending
-from monitor.diagnosis.sources import sources_for
 from monitor.diagnosis.table_watch import TableWatch
 from monitor.errors import InputError, naming
 from monitor.health import Health, Watch
-from monitor.identification.plant import LearnedPlant, balances_of
-from monitor.identification.recorder import Recorder
-from monitor.identification.strength import MEANINGFUL, Strength
 from monitor.model.edits import ending_before, fitted, without
 from monitor.model.model import Model
-from monitor.model.recorded_source import EffectLog, RecordedSource
 from monitor.model.transfer import Parts, install, model_of
 from monitor.network.dynamics import Dynamics
 from monitor.network.graph import LinkReference, Network, node_name
 from monitor.network.reach import covering_order
 from monitor.readiness import Readiness
+from monitor.relations.plant import Plant
+from monitor.relations.prediction import predicted
 from monitor.samples import Channels, Samples
 from monitor.settings import DetectorSettings
 
@@ -128,18 +128,11 @@ class Engine:
         self._context = Context(
             network, dynamics, own, len(self.channels), self.max_order, settings, self._bank, self._links
         )
-        balances = balances_of(network, dynamics, own, settings.weight_error)
-        recorder = Recorder(self._bank, np.flatnonzero(~is_input), widens=dynamics.relative_degree > 0)
-        self._plant = LearnedPlant(balances, recorder, self._context.changes) if balances else None
         turns = np.array([self._angles.get(node, 0.0) for node in own.nodes]) * ~is_input
-        numbers = count()
-        log = EffectLog(recorder.table)
-        sources = [
-            RecordedSource(one, log) for one in sources_for(self._context, recorder, self._plant, turns)
-        ]
-        self._rows = TableWatch(self._context, recorder, sources, numbers)
+        numbers = count(1)
+        self._rows = TableWatch(self._context, turns.tolist(), numbers)
         self._pending = Pending(self._context, numbers, self._rows)
-        self._parts = Parts(self._context, self._rows, sources, log, self._plant, numbers)
+        self._parts = Parts(self._context, self._rows, numbers)
         self._fresh = True
         self._continues = True
         self._unexamined: list[Notice] | None = None
@@ -255,15 +248,17 @@ class Engine:
         model = without(self.model(), None if nodes is None else [node_name(node) for node in nodes])
         self.resume(model, continues=self._continues)
 
-    def learn_balances(self) -> None:
-        """Learn every balance from all the rows that there are, without waiting for its turn."""
-        if self._plant and not self._plant.swinging:
-            for node in self._plant.balances:
-                self._plant.learn_node(node)
+    def learn_relations(self) -> Plant | None:
+        """Learn every relation from all the rows that there are, and return them, if the plant has any
+        that hold."""
+        plant = self._rows.plant
+        if plant and plant.table.width:
+            plant.learn(np.arange(len(plant.relations)), plant.ends())
+        return plant if plant and plant.running.any() and not plant.swinging else None
 
     def notes(self) -> list[str]:
         """What the user should know of the plant or its configuration, in sentences."""
-        return self._rows.notes()
+        return self._rows.storage.notes()
 
     def clear(self, event_id: int) -> bool:
         """Close an alarm, so that its links count as working. False where it was not open."""
@@ -271,25 +266,33 @@ class Engine:
             self._rows.cleared(self._links.alarms[event_id])
         return self._links.clear(event_id)
 
+    def outlook(self) -> Outlook | None:
+        """What the relations now say of their links, if the plant has any that hold."""
+        plant = self._rows.plant
+        return Outlook(self._context, plant, plant.running) if plant and not plant.swinging else None
+
+    def link_strengths(self) -> dict[int, Strength]:
+        """Each link's weight now over its healthy weight, by position, where that is known well enough."""
+        return outlook.strengths() if (outlook := self.outlook()) else {}
+
     def strengths(self) -> dict[tuple[str, str], Strength]:
-        """Each link's weight now over its healthy weight, where that is known well enough."""
-        network, found = self._context.network, {}
-        watched = (
-            dict.fromkeys(link for one in self._plant.balances.values() for link in one.links)
-            if self._plant
-            else {}
-        )
-        for link in watched:
-            assert self._plant is not None
-            ratio, deviation = self._plant.drift(link, [arc.head for arc in network.arcs(link)])
-            share = self._links.shares.get(link, 1.0)
-            if not share or deviation < MEANINGFUL:
-                found[network.links[link][:2]] = Strength(max(share * ratio, 0.0), share and deviation)
-        return found
+        """The same by tail and head. Of parallel links, it is the weakest's."""
+        found = sorted(self.link_strengths().items(), key=lambda item: -item[1].ratio)
+        return {self._context.network.links[link][:2]: strength for link, strength in found}
+
+    def expected(self, node: str, since_ns: int) -> tuple[Ints, Floats, Floats] | None:
+        """The times and readings of a node's rows around a time, and what its healthy balance predicts from
+        then on."""
+        plant, position = self._rows.plant, self._context.network.index[node]
+        if not plant or plant.swinging or position not in plant.of_node:
+            return None
+        return predicted(plant, plant.of_node[position], since_ns)
 
     def health(self, silent: Iterable[str] = ()) -> Health:
-        """The state of the sensors. A caller with a clock names those that it knows to be `silent`."""
-        self._watch = self._watch or Watch(self._context, Readiness(self._context, self._plant))
+        """The state of the sensors and the links. A caller with a clock names the sensors that are
+        `silent`."""
+        context, plant = self._context, self._rows.plant
+        self._watch = self._watch or Watch(context, Readiness(context, plant), Coverage(context, plant))
         return self._watch.health(silent)
 
     def excerpt(self, event: Event) -> Samples:

@@ -8,13 +8,12 @@ from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Bools, Floats, Ints
+from monitor.arrays import Floats, Ints
 from monitor.detection.screening.state import DROP_REASONS
-from monitor.network.graph import Network
-from monitor.network.reach import hops
 from monitor.samples import NS
 
 if TYPE_CHECKING:
+    from monitor.coverage import Coverage, Unwatched
     from monitor.diagnosis.context import Context
     from monitor.readiness import Readiness
 
@@ -22,8 +21,6 @@ __all__ = ["DROP_REASONS", "Health", "Learning", "SensorState", "Watch"]
 
 SensorState = Literal["up", "calibrating", "clock", "stuck", "silent", "never_heard"]
 _STATES: tuple[SensorState, ...] = ("up", "calibrating", "clock", "stuck", "silent", "never_heard")
-_MOST_SIGNATURES = 2_000
-"""Links up to which all signatures are compared again whenever a sensor or a link goes down."""
 
 
 class Learning(NamedTuple):
@@ -47,7 +44,7 @@ class Health:
     """Seconds between samples, once learned."""
     received: dict[str, int]
     unwatched: Ints
-    """Positions of the working links that no sensor that is up can see."""
+    """Positions of the working links whose failure now would not be named."""
     undetectable: Ints
     """Those that no sensor could see, even with all up and nothing failed."""
     calibrated: bool
@@ -56,16 +53,20 @@ class Health:
     """Of each sensor that is calibrating."""
     heartbeat: dict[str, float] = field(default_factory=dict)
     """The most seconds between two reports, of each sensor that reports by exception or may yet prove to."""
+    detection_time: Floats = field(default_factory=lambda: np.empty(0))
+    """By link, the seconds in which its failure now would be named. NaN where it is unwatched, or down."""
+    reasons: dict[int, Unwatched] = field(default_factory=dict)
+    """Of each unwatched link."""
+    blind_spots: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    """The unwatched links that have never been watched."""
 
 
 class Watch:
-    """Works out `Health`, searching the graph again only when sensors or links have changed."""
+    """Works out `Health`."""
 
-    def __init__(self, context: Context, readiness: Readiness) -> None:
-        self._context, self._readiness = context, readiness
-        self._undetectable = np.flatnonzero(self._unseen(list(context.sensors), frozenset()))
-        self._key: object = np.ones(len(context.sensors), bool).tobytes(), frozenset()
-        self._unwatched = self._undetectable
+    def __init__(self, context: Context, readiness: Readiness, coverage: Coverage) -> None:
+        self._context, self._readiness, self._coverage = context, readiness, coverage
+        self._watched = np.zeros(len(context.network.links), bool)
 
     def health(self, silent: Iterable[str]) -> Health:
         context, bank = self._context, self._context.bank
@@ -79,6 +80,8 @@ class Watch:
         if len(timed):
             usual = np.sort(bank.latest[timed])[len(timed) // 2]
             codes[timed[np.abs(bank.latest[timed] - usual) > bank.longest_lags()[timed]]] = 2
+        # An input may be sent only when it changes.
+        quiet[size:] &= bank.longest_waits()[size:] == 0
         for code, fault in enumerate((bank.stuck(), quiet, bank.received == 0), 3):
             codes[fault] = code
 
@@ -86,10 +89,9 @@ class Watch:
             return values[:size].reshape(-1, outputs)
 
         worst = by_sensor(codes).max(axis=1)
-        key = (worst == 0).tobytes(), context.links.down
-        if key != self._key:
-            up = [node for node, code in zip(context.sensors, worst.tolist(), strict=True) if not code]
-            self._key, self._unwatched = key, self._unwatched_by(up, context.links.down)
+        times, reasons = self._coverage.of_links(worst == 0, worst == 1, codes > 1)
+        unwatched = np.fromiter(reasons, np.int64)
+        self._watched |= np.isfinite(times)
         received = by_sensor(bank.received).sum(axis=1).tolist()
         newest = by_sensor(bank.newest()).max(axis=1).tolist()
         periods = (by_sensor(bank.period).max(axis=1) / NS).tolist()
@@ -100,12 +102,15 @@ class Watch:
             last_ns={name: t if n else None for name, t, n in zip(names, newest, received, strict=True)},
             period={name: period or None for name, period in zip(names, periods, strict=True)},
             received=dict(zip(names, received, strict=True)),
-            unwatched=self._unwatched,
-            undetectable=self._undetectable,
+            unwatched=unwatched,
+            undetectable=np.flatnonzero(~self._coverage.reachable),
             calibrated=bool((worst == 0).any() and not (worst == 1).any()),
             dropped=bank.dropped,
             learning=self._learning(slowest, left[slowest]),
             heartbeat={name: beat for name, beat in zip(names, beats, strict=True) if beat},
+            detection_time=times,
+            reasons=reasons,
+            blind_spots=unwatched[~self._watched[unwatched]],
         )
 
     def _learning(self, channels: Ints, left: Floats) -> dict[str, Learning]:
@@ -118,38 +123,3 @@ class Watch:
             nodes[channel]: Learning(progress, samples, time or None)
             for channel, progress, samples, time in zip(*(column.tolist() for column in columns), strict=True)
         }
-
-    def _unwatched_by(self, sensors: list[int], down: frozenset[int]) -> Ints:
-        context, network = self._context, self._context.network
-        if context.dynamics.relative_degree or len(network.links) <= _MOST_SIGNATURES or not sensors:
-            unseen = self._unseen(sensors, down)
-        else:
-            lost = context.sensors.keys() - set(sensors)
-            beside = (arc.link for node in lost for arc in (*network.arcs_in[node], *network.arcs_out[node]))
-            unseen = np.zeros(len(network.links), dtype=bool)
-            unseen[[*self._undetectable, *beside]] = True
-            unseen[list(down)] = False
-        return np.flatnonzero(unseen)
-
-    def _unseen(self, sensors: list[int], down: frozenset[int]) -> Bools:
-        network = self._context.network
-        unseen = np.ones(len(network.links), dtype=bool)
-        if self._context.dynamics.relative_degree:
-            heads = hops(network, sensors, self._context.reach - 1, upstream=True, without=down)
-            unseen[[arc.link for head in heads for arc in network.arcs_in[head]]] = False
-        elif sensors:
-            unseen[_with_signatures(network, sensors, down)] = False
-        unseen[list(down)] = False
-        return unseen
-
-
-def _with_signatures(network: Network, sensors: list[int], down: frozenset[int]) -> list[int]:
-    """The working links whose opening these sensors would tell from a load step, for r = 0."""
-    from monitor.network.signatures import signature_blind_spots
-
-    working = [link for link in range(len(network.links)) if link not in down]
-    sensed = {network.nodes[node] for node in sensors}
-    if all(sensed.issuperset(network.links[link][:2]) for link in working):
-        return working
-    rest = Network([network.links[link] for link in working], directed=network.directed, nodes=network.nodes)
-    return list(np.delete(working, signature_blind_spots(rest, sensors)[0]))

@@ -1,12 +1,13 @@
-"""How many more samples each sensor needs before a failure beside it would be named."""
+"""How many more samples each sensor needs before a failure beside it could be named."""
 
 from __future__ import annotations
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor.arrays import Floats, Ints
+from monitor.detection.bank import Bank
 from monitor.diagnosis.context import Context
-from monitor.identification.plant import LearnedPlant
+from monitor.relations.plant import Plant
 
 _CLEAR_FIRST_ORDER = 1500.0
 """A signal's range over its noise, from which the shortest windows show a jump of order 1."""
@@ -14,7 +15,18 @@ _EACH_ORDER = 50.0
 """The factor that each further order needs."""
 _COARSEST = 3
 """The level of the longest windows that are waited for, which takes about a thousand samples."""
-_BALANCE_SAMPLES = 96
+_NOISE_ALONE = 10.0
+"""The range over the noise that noise alone can have, and so no window makes anything of."""
+
+
+def levels_needed(bank: Bank, channels: Ints, orders: Ints | int) -> Floats:
+    """Of the windows that show jumps of these orders, or infinity.
+
+    Windows twice as long see a jump of order k larger by 2^k, in noise smaller by √2.
+    """
+    clarity = bank.clarity(channels)
+    short = _CLEAR_FIRST_ORDER * _EACH_ORDER ** (orders - 1.0) / np.maximum(clarity, 1.0)
+    return np.where(clarity > _NOISE_ALONE, np.maximum(np.ceil(np.log2(short) / (orders + 0.5)), 0), np.inf)
 
 
 class Readiness:
@@ -22,49 +34,26 @@ class Readiness:
     jumps waits for the windows that are long enough for its noise.
     """
 
-    def __init__(self, context: Context, plant: LearnedPlant | None) -> None:
+    def __init__(self, context: Context, plant: Plant | None) -> None:
         self._context, self._plant = context, plant
         self._levels = np.full(len(context.channels), min(_COARSEST, context.settings.levels - 1))
 
     def samples_left(self) -> Floats:
         """For each channel; 0 once it is ready."""
-        context, bank = self._context, self._context.bank
+        context, bank, plant = self._context, self._context.bank, self._plant
         left = bank.samples_to_calibrate(self._levels)
-        if len(waiting := np.flatnonzero(left[: len(context.sensors) * context.channels.outputs])):
-            # Windows twice as long see a jump of order k larger by 2^k, in noise smaller by √2.
-            order = context.max_order
-            short = _CLEAR_FIRST_ORDER * _EACH_ORDER ** (order - 1) / np.maximum(bank.clarity(waiting), 1.0)
-            needed = np.maximum(np.ceil(np.log2(short) / (order + 0.5)), 0)
-            self._levels[waiting] = np.minimum(self._levels[waiting], needed)
+        if len(waiting := np.flatnonzero(left[: context.channels.others.start])):
+            self._levels[waiting] = np.minimum(
+                self._levels[waiting], levels_needed(bank, waiting, context.max_order)
+            )
             left = bank.samples_to_calibrate(self._levels)
-            least = bank.samples_to_calibrate(np.zeros_like(self._levels), after_gaps=False)
-            for channel in waiting.tolist():
-                if self._needs_no_jumps(context.node_of(channel)):
-                    left[channel] = least[channel]
-        for channel, samples in self._unlearned().items():
-            left[channel] = max(left[channel], samples)
-        return left
-
-    def _needs_no_jumps(self, node: int) -> bool:
-        """Its balance watches it, or nothing has storage, so that values step."""
-        return not self._context.dynamics.relative_degree or bool(self._plant and self._plant.sees(node))
-
-    def _unlearned(self) -> dict[int, float]:
-        """The channels whose balances are still to be learned, each with the samples that this takes."""
-        plant, bank = self._plant, self._context.bank
-        if plant is None or plant.swinging:
-            return {}
-        width, period = plant.table.width, plant.recorder.period
-        heard, left = (bank.received > 0) & ~bank.silent() & ~bank.stuck(), {}
-        for node, balance in plant.balances.items():
-            learned = balance.learned if plant.knows(node) else None
+        least = bank.samples_to_calibrate(np.zeros_like(self._levels), after_gaps=False)
+        if not context.dynamics.relative_degree:
+            return least
+        if plant and not plant.swinging:
             # Without a neighbour's samples there is no balance to wait for, and jumps must do.
-            if not (learned and learned.rows * width >= _BALANCE_SAMPLES * period) and (
-                heard[balance.structure.tails].all()
-            ):
-                left[balance.structure.own] = _BALANCE_SAMPLES - (
-                    learned.rows * width / period if learned else 0
-                )
-        # At least one node is learned in each row.
-        queue = len(left) * (width / period if period else 1.0)
-        return {channel: samples + queue for channel, samples in left.items()}
+            expected = plant.has_run | ~plant.any_of((bank.received == 0) | bank.silent() | bank.stuck())
+            samples = np.where(plant.has_run, 0, plant.rows_left() / plant.table.sampling)
+            own = plant.own_channels[expected]
+            left[own] = np.maximum(least[own], samples[expected])
+        return left

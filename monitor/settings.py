@@ -7,11 +7,13 @@ from typing import Literal
 
 import msgspec
 
+from monitor import assumptions
 from monitor.errors import InputError
 
 HIGHEST_ORDER = 12
 """Past this, float64 rounding alone hides a jump."""
 MOST_LEVELS = 16
+_USUAL_DAYS = 365.0
 
 
 class Section(msgspec.Struct, frozen=True, forbid_unknown_fields=True):
@@ -29,7 +31,7 @@ class DetectorSettings(Section, frozen=True):
     """z. By default the least that covers all that the sensors can cover, up to a workable one."""
     transition: float = 0.0
     """Seconds that a failure may take."""
-    days_between_false_alarms: float = 365.0
+    days_between_false_alarms: float = _USUAL_DAYS
     """The least mean time between false alarms, for the whole network."""
     weight_error: float = 0.05
     """How far a true weight may lie from the configured one, as a share of it."""
@@ -40,6 +42,11 @@ class DetectorSettings(Section, frozen=True):
     """How many window lengths run at once, each twice the one before."""
     max_wait: float | None = None
     """Seconds of telemetry time to wait for a silent sensor. Learned by default."""
+
+    @property
+    def failure_rate(self) -> float:
+        """The prior of a given link's failure in a row. Asking for fewer false alarms makes it less."""
+        return min(_USUAL_DAYS / self.days_between_false_alarms, 100.0) / assumptions.ROWS_A_FAILURE
 
     def __post_init__(self) -> None:
         if self.max_order is not None and not 1 <= self.max_order <= HIGHEST_ORDER:

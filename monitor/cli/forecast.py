@@ -4,46 +4,44 @@ from __future__ import annotations
 
 import logging
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from monitor.cli import blind_spots as spots
 
 if TYPE_CHECKING:
     from monitor.config import Config
-    from monitor.engine import Engine
-    from monitor.network.dynamics import Dynamics
-    from monitor.network.graph import Network
     from monitor.network.survey import Survey
-    from monitor.planning.balances import End
+    from monitor.planning.balances import Limit
     from monitor.planning.conditions import Conditions
 
 _HEADINGS = ("link", "carries", "smallest loss", "smallest signal", "delay", "best sensor", "from")
 _log = logging.getLogger(__name__)
 
 
-def ends_of(
-    network: Network, dynamics: Dynamics, found: Survey, conditions: Conditions, fresh: Callable[[], Engine]
-) -> list[End]:
-    """The balances that would be used. A `fresh` engine learns them from a recording, where it has any."""
+def limits_of(config: Config, found: Survey, conditions: Conditions) -> dict[int, Limit]:
+    """Of the links that balances would watch. An engine learns those from a recording, where there is one."""
+    from monitor.planning.balances import limits
     from monitor.planning.conditions import Stated
     from monitor.planning.recorded import Recorded
     from monitor.planning.steady import assumed_ends
 
     if isinstance(conditions, Stated) and not conditions.swings:
-        return list(assumed_ends(network, dynamics, found.sensors, conditions))
-    if not isinstance(conditions, Recorded) or len(found.unlearned) == len(network.links):
-        return []
-    from monitor.planning.learned import learned_ends  # loads the compiler
+        return limits(
+            assumed_ends(config.network, config.dynamics, found.sensors, conditions), config.detector
+        )
+    if not isinstance(conditions, Recorded) or len(found.unlearned) == len(config.network.links):
+        return {}
+    from monitor.planning.learned import learned_limits  # loads the compiler
 
     _log.info("learning the balances from the recording")
-    engine = fresh()
+    engine = config.engine()
     engine.feed(conditions.samples)
     engine.flush()
-    engine.learn_balances()
+    plant, outlook = engine.learn_relations(), engine.outlook()
     if engine.alarms:
         _log.warning("the recording raises an alarm, so it may not be healthy; `linkmon replay` shows where")
-    return list(learned_ends(engine.model()))
+    return learned_limits(plant, outlook) if plant and outlook else {}
 
 
 def warn_if_faint(config: Config, found: Survey, conditions: Conditions | None, most: int | None) -> None:
@@ -57,8 +55,8 @@ def warn_if_faint(config: Config, found: Survey, conditions: Conditions | None, 
     if not (found.max_order and found.sensors and (conditions is None or isinstance(conditions, Stated))):
         return
     stated = conditions or ordinary_sensors(network, dynamics)
-    ends = ends_of(network, dynamics, found, stated, config.engine)
-    links = outlook(network, dynamics, found, stated, config.detector, ends)
+    limits = limits_of(config, found, stated)
+    links = outlook(network, dynamics, found, stated, config.detector, limits)
     # A plan also relies on telling each jump's order, which takes more than seeing it.
     clear = (links.smallest_share <= 1 / MARGIN) | (links.by_balance & (links.smallest_share <= DETECTABLE))
     faint = ((found.witnesses > 0) & ~clear).nonzero()[0].tolist()
@@ -81,8 +79,8 @@ class Forecast:
         from monitor.planning.sensitivity import bearable_order
 
         self._network, self._sensors = config.network, found.sensors
-        ends = ends_of(config.network, config.dynamics, found, conditions, config.engine)
-        self._links = outlook(config.network, config.dynamics, found, conditions, config.detector, ends)
+        limits = limits_of(config, found, conditions)
+        self._links = outlook(config.network, config.dynamics, found, conditions, config.detector, limits)
         self._shares = self._links.smallest_share
         self._bearable = bearable_order(
             config.network, config.dynamics, conditions, config.detector, found.max_order

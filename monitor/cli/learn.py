@@ -65,10 +65,9 @@ def command(
         more = min((one.samples_left for one in health.learning.values()), default=None)
         need = f"each sensor needs about {more:,} more samples" if more else "no sensor has any samples"
         raise InputError(f"{history.name}: is too short to learn from; {need}")
-    engine.learn_balances()
-    model = engine.model()
-    summary = summarise(model)
-    warnings = [*_doubts(engine, events, wording), *contradictions(model), *engine.notes()]
+    plant = engine.learn_relations()
+    summary = summarise(settings.network, plant)
+    warnings = [*_doubts(engine, events, wording), *contradictions(settings.network, plant), *engine.notes()]
     if as_json:
         print(json.dumps(summary.as_dict() | {"warnings": warnings}))
     else:
@@ -115,7 +114,8 @@ def _show(summary: Summary, wording: Wording, degree: int) -> None:
         return
     links = [
         (
-            f"{wording.node(one.tail)} into {wording.node(one.head)}",
+            f"{wording.node(one.tail)} into {wording.node(one.head)}"
+            + (f" ({one.name})" if one.name else ""),
             _spelled(one.weight),
             "seems to carry nothing" * one.carries_nothing,
         )

@@ -7,7 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from monitor import assumptions
 from monitor.arrays import Bools, Floats, Ints
+from monitor.detection import trust
 from monitor.detection.calibration import Calibration, calibration_of, set_noise, set_rhythm
 from monitor.detection.history import History
 from monitor.detection.rows import average
@@ -15,7 +17,6 @@ from monitor.detection.screening import state
 from monitor.detection.screening.filters import WINDOW, jump_filters
 from monitor.detection.screening.folding import LANES, folded
 from monitor.detection.screening.ordering import PATIENCE
-from monitor.detection.screening.outliers import STUCK_RUN
 from monitor.detection.screening.stream import ingest, slide
 from monitor.detection.screening.threshold import FIRST_BLOCKS, quiet_seconds
 from monitor.samples import NS, Samples
@@ -44,6 +45,16 @@ class Notice(NamedTuple):
     score: float
 
 
+class Finding(NamedTuple):
+    """A stretch of a sensor's readings that is not trusted. Its kind is one of `trust`'s."""
+
+    channel: int
+    kind: int
+    start: int
+    end: int
+    size: float
+
+
 class Bank:
     """Orders, screens, regrids and filters every channel, in constant memory and work a sample.
 
@@ -68,6 +79,8 @@ class Bank:
         self._filters = f"{WINDOW} {max_order} {settings.estimator} {settings.threshold}"
         self._filters += f" {settings.days_between_false_alarms}"
         self._resuming = np.zeros(len(is_input), bool)
+        self._findings = np.zeros(64, trust.FINDING)
+        self.is_input, self.trust = is_input, np.zeros(len(is_input), trust.TRUST)
         self.latest: Ints = self._channels["latest"]
         """The time up to which each channel's samples are final."""
         self.period: Ints = self._channels["period"]
@@ -168,9 +181,18 @@ class Bank:
     def history(self, channel: int, until: int) -> History:
         return History(self._memory, channel, until)
 
+    def judge(self, redo: Ints, *, steps: bool) -> list[Finding]:
+        """Mark the new readings that cannot be trusted. `steps` are such, unless the plant has no storage."""
+        limits = assumptions.STEP if steps else np.inf, assumptions.FROZEN
+        found, count = list[Finding](), len(self._findings)
+        while count == len(self._findings):
+            count = trust.judge(self._channels, self._memory.raw, self.trust, *limits, self._findings, redo)
+            found += map(Finding._make, self._findings[:count].tolist())
+        return found
+
     def average(self, edges: Ints, width: int, done: Ints, values: Floats) -> None:
         """Fill `values`, shaped (channel, row), with means between the edges, from the rows not `done`."""
-        average(self._channels, self._memory.raw, edges, width, done, values)
+        average(self._channels, self._memory.raw, self.trust["offset"], edges, width, done, values)
 
     def noise(self) -> Floats:
         """The variance of each channel's samples about the cubic through their neighbours, less its own."""
@@ -265,15 +287,24 @@ class Bank:
         return np.where(self.heartbeat > 0, 0.0, left)
 
     def clarity(self, channels: Ints) -> Floats:
-        """The range of these channels' latest samples over their noise, or 0 while that is unknown."""
-        values = self._memory.raw["value"][channels, :1024:8]
-        ranges = np.nan_to_num(np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1))
+        """The range of these channels' samples, or how far all sensors differ, over their noise. 0
+        until known."""
+        heard = self.trust["value"][self.trust["seen"] > 0]
+        ranges = np.maximum(
+            (self.trust["high"] - self.trust["low"])[channels], np.std(heard) if len(heard) else 0.0
+        )
         noise = np.maximum(np.sqrt(self.noise()[channels]), 1e-30)
         return np.where(self._channels["good"][channels] > 2 * WINDOW, ranges / noise, 0.0)
 
+    def at_limit(self) -> Bools:
+        """Whether each reading rests at the end of its range, as an empty tank's does."""
+        resting: Bools = self.trust["state"] == trust.AT_LIMIT
+        return resting
+
     def stuck(self) -> Bools:
-        """A sensor that reports by exception repeats its reading at each heartbeat."""
-        stuck: Bools = (self._channels["stuck"] >= STUCK_RUN) & (self.heartbeat == 0)
+        """Frozen, filled in or wild. A reading that rests at the end of its range is none of these."""
+        state = self.trust["state"]
+        stuck: Bools = (state == trust.FROZEN) | (state == trust.SUSPECT)
         return stuck
 
 

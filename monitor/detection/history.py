@@ -63,9 +63,13 @@ class History:
         """The latest samples as they came, with the spikes and those not yet screened."""
         return self._raw(self._count - most, self._count, good=False)
 
+    def screened(self, most: int) -> Trace:
+        """The latest good samples."""
+        return self._raw(self._settled - most, self._settled - LOOKAHEAD, good=True)
+
     @cached_property
     def raw(self) -> Trace:
-        return self._raw(self._settled - RAW_DEPTH, self._settled - LOOKAHEAD, good=True)
+        return self.screened(RAW_DEPTH)
 
     def level(self, height: int) -> Trace:
         """Level 0 is the raw samples on their true times; level n has means of 2ⁿ grid points."""

@@ -13,7 +13,9 @@ _POINTS_IF_IRREGULAR = 4
 
 
 @entry
-def average(channels: Records, rings: Records, edges: Ints, width: int, done: Ints, values: Floats) -> None:
+def average(
+    channels: Records, rings: Records, offsets: Floats, edges: Ints, width: int, done: Ints, values: Floats
+) -> None:
     """Fill each channel's rows from `done` on, and move `done` past those that are final.
 
     A row is the mean of the straight lines between samples. A measured input holds its value instead,
@@ -31,7 +33,7 @@ def average(channels: Records, rings: Records, edges: Ints, width: int, done: In
         points = max(round(width / state["period"]), 1) if regular else _POINTS_IF_IRREGULAR
         right = _first_after(raw, mask, oldest, end, edges[done[channel]])
         left = right - 1
-        while oldest <= left < screened and raw[left & mask]["rejected"]:
+        while oldest <= left < screened and _bad(raw[left & mask]):
             left -= 1
         final = True
         for row in range(done[channel], len(edges) - 1):
@@ -39,7 +41,7 @@ def average(channels: Records, rings: Records, edges: Ints, width: int, done: In
             for point in range(points):
                 time = edges[row] + (2 * point + 1) * width // (2 * points)
                 while right < end:
-                    bad = right < screened and raw[right & mask]["rejected"]
+                    bad = right < screened and _bad(raw[right & mask])
                     if not bad and raw[right & mask]["time"] > time:
                         break
                     left, right = left if bad else right, right + 1
@@ -54,11 +56,16 @@ def average(channels: Records, rings: Records, edges: Ints, width: int, done: In
                     total = math.nan
                 else:
                     total += before["value"] if holds else _between(before, after, time)
-            values[channel, row] = total / points
+            values[channel, row] = total / points + offsets[channel]
             if final:
                 done[channel] = row + 1
             elif math.isnan(total):
                 break
+
+
+@step
+def _bad(sample: Record) -> bool:
+    return bool(sample["rejected"] or sample["distrusted"])
 
 
 @step

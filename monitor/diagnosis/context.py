@@ -8,18 +8,19 @@ from functools import cached_property
 
 import numpy as np
 
+from monitor import assumptions
 from monitor.detection.bank import Bank
 from monitor.detection.fitting.known_jumps import KnownJumps
 from monitor.detection.fitting.order_fit import SEEN
 from monitor.detection.screening.threshold import DAY
-from monitor.diagnosis import priors
 from monitor.diagnosis.link_states import LinkStates
-from monitor.identification.changes import Changes
+from monitor.estimation.effects import Effects
 from monitor.network.dynamics import Dynamics
 from monitor.network.graph import Network
 from monitor.samples import NS, Channels
 from monitor.settings import DetectorSettings
 
+_TABLE_ROWS = 4096
 _TRANSIENT_TERMS = 6
 """Derivatives fitted above the orders that are told apart, to follow the transient after a jump."""
 
@@ -36,7 +37,7 @@ class Context:
     settings: DetectorSettings
     bank: Bank
     links: LinkStates
-    changes: Changes = field(default_factory=Changes)
+    effects: Effects = field(default_factory=Effects)
 
     @cached_property
     def known(self) -> KnownJumps:
@@ -77,21 +78,16 @@ class Context:
             math.log(self.settings.days_between_false_alarms * DAY * NS / block * self.population), SEEN
         )
 
-    def row_threshold(self, width: int) -> float:
-        """The same for evidence that is summed over rows.
-
-        That bound is loose there: the sum overshoots it, and most chance changes fit no link's sign.
-        """
-        return self.threshold(width) - math.log(8)
-
-    def worth_modelling(self, rows: int) -> float:
-        """The log Bayes factor from which a change is allowed for: chance gives it once in so many rows."""
-        return math.log(rows * len(self.sensors))
-
     @property
     def load_odds(self) -> float:
-        """Of a load step at a node that has no balance, from the steps seen at the others."""
-        return priors.plant_load_odds(self.changes, len(self.sensors))
+        """Of a load step at a node without a relation, from the steps seen at the others."""
+        steps = sum(one.load for effects in self.effects.by_number.values() for one in effects)
+        return (
+            int(steps + assumptions.UNSEEN_STEPS)
+            * assumptions.ROWS_A_FAILURE
+            / _TABLE_ROWS
+            / len(self.sensors)
+        )
 
     def order_at(self, hops: int) -> int:
         return self.dynamics.relative_degree * (hops + 1)

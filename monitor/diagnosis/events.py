@@ -9,13 +9,30 @@ import msgspec
 
 from monitor.samples import NS
 
-Kind = Literal["link_failure", "link_restored", "node_failure", "disturbance", "sensor_fault", "unexplained"]
+Kind = Literal[
+    "link_failure", "link_restored", "node_failure", "leak", "disturbance", "sensor_fault", "unexplained"
+]
 KINDS: tuple[Kind, ...] = get_args(Kind)
-ALARM_KINDS: tuple[Kind, ...] = ("link_failure", "node_failure", "unexplained")
+ALARM_KINDS: tuple[Kind, ...] = ("link_failure", "node_failure", "leak", "unexplained")
 """The kinds that open an alarm."""
 
 Reason = Literal[
-    "input_moved", "size", "one_end", "no_link", "balance", "weighing", "merged", "step", "burst", "stuck"
+    "input_moved",
+    "size",
+    "one_end",
+    "no_link",
+    "balance",
+    "weighing",
+    "merged",
+    "step",
+    "burst",
+    "stuck",
+    "wild",
+    "changed",
+    "drift",
+    "clock",
+    "commanded",
+    "uncommanded",
 ]
 
 
@@ -71,6 +88,8 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True):
     """Where it happened during an outage: the earliest and the latest time that it can have."""
     switched: bool = False
     """Its links are switched in normal operation, so it opens no alarm."""
+    loss: float | None = None
+    """Of a `leak`: how fast it lowers its node's reading, in that reading's unit a second."""
 
     @property
     def time(self) -> float:

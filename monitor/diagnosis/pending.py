@@ -13,8 +13,7 @@ from monitor.detection.fitting.known_jumps import KnownJump
 from monitor.detection.screening.state import HOLE, JUMP
 from monitor.diagnosis.context import Context
 from monitor.diagnosis.events import Event
-from monitor.diagnosis.evidence.jumps import JumpWeighing
-from monitor.diagnosis.report import sensor_fault
+from monitor.diagnosis.evidence.jumps.weighing import JumpWeighing
 from monitor.diagnosis.table_watch import TableWatch
 
 _pools = cache(ThreadpoolController)
@@ -40,8 +39,10 @@ class Pending:
     def advance(self, notices: list[Notice], *, closing: bool = False) -> list[Event]:
         """Take in what the bank has noticed, and make every look that is due."""
         bank = self._context.bank
-        events = [event for notice in notices if (event := self._note(notice))]
-        if closing or bank.clock >= self._watch.deadline:
+        for notice in notices:
+            self._note(notice)
+        events: list[Event] = []
+        if closing or bank.clock >= self._watch.recorder.deadline:
             with _pools().limit(limits=1, user_api="blas"):
                 found = self._watch.advance(closing=closing)
             for event in found:
@@ -67,11 +68,11 @@ class Pending:
                 self._watch.follow(event)
             events += found
         waits = [wait for wait in self._open.values() if wait]
-        deadlines = [self._watch.deadline, *(wait.deadline for wait in waits)]
+        deadlines = [self._watch.recorder.deadline, *(wait.deadline for wait in waits)]
         bank.ring_at([wait[:2] for wait in waits], min(deadlines))
         return events
 
-    def _note(self, notice: Notice) -> Event | None:
+    def _note(self, notice: Notice) -> None:
         context, channel = self._context, notice.channel
         block = int(context.bank.period[channel]) << notice.level
         if notice.kind == HOLE:
@@ -83,15 +84,12 @@ class Pending:
             context.known[channel].rail = float(
                 context.bank.history(channel, notice.end).received(1).values[0]
             )
-            node = context.channels.nodes[channel]
-            return sensor_fault(context.links.new_id(), node, "stuck", notice.start, notice.time)
         elif self._watch.in_charge(context.node_of(channel)):
             self._watch.recorder.hasten(notice.time)
         elif block and not context.known[channel].accounts_for(
             notice.start, notice.end, block, context.far, -1
         ):
             self._open[JumpWeighing(context, notice, next(self._numbers))] = None
-        return None
 
     def _wait(self, weighing: JumpWeighing) -> _Wait | None:
         bank, due = self._context.bank, weighing.due or 0

@@ -9,8 +9,7 @@ import numpy as np
 from monitor.diagnosis.context import Context
 from monitor.diagnosis.decision import Conclusion
 from monitor.diagnosis.events import Candidate, Event, Evidence, Kind, Reason
-from monitor.diagnosis.evidence.readings import Readings
-from monitor.network.graph import Network
+from monitor.diagnosis.evidence.jumps.readings import Readings
 
 _WORTH_REVISING = 0.05
 _WORTH_REDATING = 0.1
@@ -32,11 +31,11 @@ def report(
         if signal := readings.carried(context.network.arcs(link)[0]):
             carried[link] = float(signal.mean[0, 0])
     evidence, reason = _evidence(context, conclusion, readings), _reason(context, conclusion, measured)
-    return event_of(context.network, conclusion, (event_id, time, now), evidence, carried, reason)
+    return event_of(context, conclusion, (event_id, time, now), evidence, carried, reason)
 
 
 def event_of(
-    network: Network,
+    context: Context,
     conclusion: Conclusion,
     stamp: tuple[int, int, int],
     evidence: tuple[Evidence, ...],
@@ -49,7 +48,7 @@ def event_of(
         "repair": "link_restored",
         "disturbance": "disturbance",
     }
-    failed = conclusion.finding == "failure"
+    failed, network = conclusion.finding == "failure", context.network
     candidates = (
         Candidate(
             *network.links[link][:2],
@@ -125,8 +124,7 @@ def _share_lost(conclusion: Conclusion) -> float | None:
         return None
     return round(
         1
-        - conclusion.hypotheses[0].hypothesis.changes[0].before
-        * (1 - conclusion.hypotheses[0].prediction.share),
+        - conclusion.hypotheses[0].cause.changes[0].before * (1 - conclusion.hypotheses[0].prediction.share),
         3,
     )
 
@@ -135,9 +133,7 @@ def _evidence(context: Context, conclusion: Conclusion, readings: Readings) -> t
     likeliest = conclusion.hypotheses[0] if conclusion.hypotheses else None
     found = []
     for node, outputs in readings.fits.items():
-        order = (
-            likeliest.hypothesis.orders.get(node, context.far) if likeliest else min(w.order for w in outputs)
-        )
+        order = likeliest.cause.orders.get(node, context.far) if likeliest else min(w.order for w in outputs)
         if not 0 < order <= context.max_order:
             continue
         for jump in (jump for jump in outputs if jump.saw(order)):

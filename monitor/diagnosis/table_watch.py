@@ -1,162 +1,154 @@
-"""Runs the sources of evidence that read the table, and the weighings that they start."""
+"""Keeps the table filled, and joins what is found in it to what jumps and operators tell."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Iterator, Mapping, Sequence
 
+import numpy as np
+from msgspec.structs import replace
+
+from monitor.detection import trust
+from monitor.detection.bank import Finding
 from monitor.detection.fitting.known_jumps import KnownJump
-from monitor.detection.screening.state import NEVER
 from monitor.diagnosis.context import Context
-from monitor.diagnosis.echoes import spread
 from monitor.diagnosis.events import Event
-from monitor.diagnosis.evidence.sharpness import step_odds
-from monitor.diagnosis.evidence.source import Source
-from monitor.diagnosis.overlaps import SAME_SPANS, overlaps_of, with_earlier
-from monitor.diagnosis.weighing import Weighing
-from monitor.identification.changes import Effect
-from monitor.identification.plant import Trigger
-from monitor.identification.recorder import Recorder
+from monitor.diagnosis.evidence.jumps.echoes import spread
+from monitor.diagnosis.evidence.signatures.source import SignatureSource
+from monitor.diagnosis.evidence.source import Source, Trigger
+from monitor.diagnosis.evidence.steps import StepSource
+from monitor.diagnosis.open_changes import OpenChanges
+from monitor.diagnosis.sensor_faults import SensorFaults
+from monitor.diagnosis.storage_check import StorageCheck
+from monitor.estimation.effects import Effect
+from monitor.estimation.recorder import Recorder
+from monitor.relations.plant import Plant, relations_of
+from monitor.samples import NS
 
 
 class TableWatch:
-    """The open weighings. They look when the table has the rows, so batching has no effect on them."""
+    """It works at readings of the bank's clock, so batching has no effect on it."""
 
-    def __init__(
-        self, context: Context, recorder: Recorder, sources: Sequence[Source], numbers: Iterator[int]
-    ) -> None:
-        self._context, self.recorder, self._sources, self._numbers = context, recorder, sources, numbers
-        self._open: list[Weighing] = []
-        self._epoch = 0
+    def __init__(self, context: Context, turns: Sequence[float], numbers: Iterator[int]) -> None:
+        self._context, self._numbers, storage = context, numbers, context.dynamics.relative_degree > 0
+        self.recorder = Recorder(context.bank, storage=storage)
+        relations = relations_of(
+            context.network, context.dynamics, context.channels, context.settings.weight_error
+        )
+        self.plant = Plant(relations, self.recorder, context.effects) if relations else None
+        self._source: Source | None = SignatureSource(context, self.plant) if self.plant else None
+        if not storage:
+            self._source = StepSource(context, self.recorder, turns)
+        self._faults, self.storage = SensorFaults(context, self.recorder), StorageCheck(context)
+        self.changes = self._source and OpenChanges(
+            context, self.recorder, self._source, self._faults, numbers
+        )
 
-    @property
-    def deadline(self) -> int:
-        """The reading of the bank's clock at which `advance` is due."""
-        return self.recorder.deadline if self._sources else NEVER
+    def resume(self, tested: int, undecided: Mapping[int, Trigger]) -> None:
+        """Go on from a table that was loaded, of which the rows up to a position have been `tested`."""
+        self.recorder.resume()
+        if self.plant:
+            self.plant.learn(np.arange(len(self.plant.relations)), np.minimum(self.plant.ends(), tested))
+        elif isinstance(self._source, StepSource):
+            self._source.skip(tested)
+        for number, trigger in undecided.items():
+            if self.changes and (not self.plant or trigger.channel in self.plant.of_channel):
+                self.changes.reopen(trigger, number)
 
-    def notes(self) -> list[str]:
-        return [note for source in self._sources for note in source.notes()]
+    def in_charge(self, node: int) -> bool:
+        """Whether a jump at a sensed node needs no other look."""
+        return bool(self._source and self._source.in_charge(node)) or self.storage.lacking(node)
+
+    def advance(self, *, closing: bool) -> list[Event]:
+        """Take in the new rows, and make every look that is due."""
+        context, recorder = self._context, self.recorder
+        found = recorder.update()
+        if recorder.set_back:
+            context.effects.shift(-recorder.set_back)
+            if self.changes:
+                self.changes.end()
+        faults = [self._misread(one) for one in found] + [
+            self._faults.of_clock() if recorder.set_back else None
+        ]
+        events = [replace(one, id=context.links.new_id()) for one in faults if one]
+        if self.changes and recorder.table.width:
+            changed = self.changes.advance(closing=closing)
+            for event in changed:
+                self._mark_echoes(event)
+            events += changed
+        return events
+
+    def _misread(self, finding: Finding) -> Event | None:
+        """A reading that has stepped moves the load of every relation that reads it, as far as those
+        can tell."""
+        context, (channel, kind, start, end, size) = self._context, finding
+        if kind == trust.STEPPED and self.plant and self.recorder.table.width:
+            pace = NS / self.recorder.table.width
+            readers = (self.plant.relations[n].equation for n in self.plant.readers[channel])
+            moves = (
+                Effect(one.own, start, end, abs(size) * pace**one.degree, abs(size) * (one.own == channel))
+                for one in readers
+            )
+            context.effects.put(next(self._numbers), moves)
+        # Where jumps are the evidence, they tell a step from the other things that a reading can do.
+        node = context.node_of(channel)
+        if kind in (trust.STEPPED, trust.WILD) and not (self._source and self._source.in_charge(node)):
+            return None
+        return None if self.storage.lacking(node) else self._faults.of_readings(finding)
+
+    def _mark_echoes(self, event: Event) -> None:
+        """Keep the sensors that are watched by their jumps from finding the same event again."""
+        context, width = self._context, self.recorder.table.width
+        number = context.links.numbers.get(event.id, 0)
+        effects = [one for one in context.effects.by_number.get(number, ()) if math.isfinite(one.moved)]
+        heads = {
+            node
+            for one in effects
+            if (node := context.network.index.get(context.channels.nodes[one.channel])) is not None
+        }
+        if heads and context.dynamics.relative_degree:
+            start, end = (
+                max(one.start for one in effects),
+                min(max(one.end for one in effects), event.reported_at_ns),
+            )
+            jump = KnownJump(start - width, end + width, 0, width, True, reported=True)
+            reached = spread(context, heads).items()
+            known = {
+                one: jump._replace(order=order)
+                for node, order in reached
+                for one in context.sensors.get(node, ())
+            }
+            context.known.place(number, known)
 
     def follow(self, event: Event) -> None:
         """Allow for the links changed by an event that its jumps showed, or by a stored alarm."""
         links = self._context.links
-        number = links.numbers.get(event.id, -event.id)
         changed = event.candidates if event.kind == "link_restored" and event.closes else event.failed
-        before, after = (0.0, 1.0) if event.kind == "link_restored" else (1.0, 1 - (event.share_lost or 1.0))
+        share = 1.0 if event.kind == "link_restored" else 1 - (event.share_lost or 1.0)
         start, end = event.between_ns or (event.time_ns, event.time_ns)
         self._put(
-            number, [links.link(one) for one in changed], Effect(start, end, unknown=True), before, after
+            links.numbers.get(event.id, -event.id), [links.link(one) for one in changed], start, end, share
         )
 
     def cleared(self, alarm: Event) -> None:
         """An operator says that its links work, but not since when, so the rows between teach nothing."""
         links = [self._context.links.link(candidate) for candidate in alarm.candidates]
-        effect = Effect(alarm.time_ns + 1, max(self.recorder.table.end, alarm.time_ns + 1), unknown=True)
-        self._put(next(self._numbers), links, effect, 0.0, 1.0)
-        for weighing in self._open:
-            if weighing.event and weighing.event.id == alarm.id:
-                weighing.end()
+        self._put(
+            next(self._numbers),
+            links,
+            alarm.time_ns + 1,
+            max(self.recorder.table.end, alarm.time_ns + 1),
+            1.0,
+        )
+        if self.changes:
+            self.changes.end(alarm.id)
 
-    def _put(
-        self, number: int, links: Sequence[int | None], effect: Effect, before: float, after: float
-    ) -> None:
-        effects: dict[int, Effect] = {}
-        for arc in (arc for link in links if link is not None for arc in self._context.network.arcs(link)):
-            effects[arc.head] = effect._replace(
-                shares=(*effects.get(arc.head, effect).shares, (arc.link, before, after))
-            )
-        for source in self._sources:
-            source.put(number, effects)
-
-    def undecided(self) -> dict[int, Trigger]:
-        """The triggers, by number, of which nothing has been concluded yet."""
-        return {
-            one.number: one.trigger
-            for one in self._open
-            if one.due is not None and (one.event is None or one.event.reason == "weighing")
-        }
-
-    def reopen(self, trigger: Trigger) -> None:
-        """Weigh a trigger that an earlier engine left undecided."""
-        if source := next((one for one in self._sources if one.ready(trigger.node)), None):
-            self._start(source, trigger)
-
-    def in_charge(self, node: int) -> bool:
-        return any(source.ready(node) for source in self._sources)
-
-    def advance(self, *, closing: bool) -> list[Event]:
-        """Take in the new rows, and make every look that is due."""
-        recorder, table = self.recorder, self.recorder.table
-        if self._sources:
-            recorder.update()
-        if not table.width:
-            return []
-        if self._epoch != recorder.epoch:
-            self._epoch = recorder.epoch
-            for weighing in self._open:
-                weighing.end()
-        for source in self._sources:
-            for trigger in sorted(source.triggers(), key=lambda trigger: (trigger.time, trigger.span)):
-                self._start(source, trigger)
-        due = [one for one in self._open if one.due is not None and (closing or one.due <= table.end)]
-        # A change that has not been looked at yet would be taken for part of an earlier one.
-        if not closing and any(one.looks for one in due):
-            fresh = {node for one in self._open if not one.looks for node in self._moved(one.trigger)}
-            due = [one for one in due if not (one.looks and one.trigger.node in fresh)]
-        due = with_earlier(due, self._open)
-        events = [event for weighing in due if (event := self._look(weighing, closing))]
-        self._open = [weighing for weighing in self._open if weighing.due is not None]
-        for source in self._sources:
-            source.learn(
-                {node for one in self._open if one.young for node in (one.trigger.node, *one.effects)}
-            )
-        if self._open:
-            recorder.hasten(min(weighing.due or 0 for weighing in self._open))
-        return events
-
-    def _moved(self, trigger: Trigger) -> list[int]:
-        """Its node, and where the reading itself stepped, the nodes that it feeds."""
-        context, (node, time, span) = self._context, trigger
-        table, start = self.recorder.table, time - span - 2 * self.recorder.table.width
-        stepped = node in context.sensors and step_odds(context, table, node, start, time) > 0
-        return [node, *(arc.head for arc in context.network.arcs_out[node] if stepped)]
-
-    def _start(self, source: Source, trigger: Trigger) -> None:
-        """Weigh a trigger, unless it is part of a change being weighed. It takes over from a faint one."""
-        for weighing in self._open:
-            findings, first = weighing.findings, weighing.trigger
-            if weighing.due is None or weighing.source is not source:
-                continue
-            if (weighing.event or weighing.misread) and trigger.node in weighing.effects:
-                if (
-                    trigger.time - (findings.end if findings.age else trigger.time)
-                    < SAME_SPANS * trigger.span
-                ):
-                    weighing.due = min(weighing.due, trigger.time + (trigger.time - first.time) // 4)
-                    return
-            elif first.node == trigger.node and not weighing.looks:
-                return
-            elif first.node == trigger.node:
-                weighing.give_way()
-                if not weighing.effects and trigger.time - first.time < SAME_SPANS * first.span:
-                    trigger = trigger._replace(span=max(trigger.span, first.span))
-        self._open.append(Weighing(self._context, source, self.recorder.table, trigger, next(self._numbers)))
-
-    def _look(self, weighing: Weighing, closing: bool) -> Event | None:
-        others = [one for one in self._open if one is not weighing]
-        without, claimed, rivals = overlaps_of(self._context, weighing, others, self.recorder.table.width)
-        event = weighing.look(without, claimed, self.recorder.newest, last=closing, rivals=rivals)
-        if weighing.effects and (weighing.event or not weighing.findings.links_only):
-            self._mark_echoes(weighing)
-        return event
-
-    def _mark_echoes(self, weighing: Weighing) -> None:
-        """Keep the sensors that are watched by their jumps from finding the same event again."""
-        context, width, findings = self._context, self.recorder.table.width, weighing.findings
-        jump = KnownJump(findings.start - width, findings.end + width, 0, width, True, reported=True)
-        reached = spread(context, weighing.effects).items()
-        known = {
-            channel: jump._replace(order=order)
-            for node, order in reached
-            for channel in context.sensors.get(node, ())
-        }
-        context.known.place(weighing.number, known)
+    def _put(self, number: int, links: Sequence[int | None], start: int, end: int, share: float) -> None:
+        plant, effects = self.plant, []
+        for link in links:
+            for n in plant.of_link.get(link, ()) if plant and link is not None else ():
+                assert plant is not None and link is not None
+                effects.append(
+                    Effect(plant.relations[n].equation.own, start, end, math.inf, link=link, share=share)
+                )
+        self._context.effects.put(number, effects)

@@ -1,4 +1,4 @@
-"""Finds where a model's rows fit another graph clearly better: a further link, or two sensors swapped.
+"""Finds where the table's rows fit another graph clearly better: a further link, or two sensors swapped.
 
 Each node's balance is whitened once, with a term for every sensor near it. Any choice of links into the
 node is then a small regression on that, and graphs compare by the sum of their nodes' log evidence.
@@ -7,18 +7,16 @@ node is then a small regression on that, and graphs compare by the sum of their 
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
-from monitor.identification.balance import Fit
-from monitor.identification.changes import Changes
-from monitor.identification.learned import Balance
-from monitor.identification.table import Table
-from monitor.model.model import Model
-from monitor.model.summary import learned_balances
+from monitor.estimation import filter as kernel
+from monitor.estimation.learning import Rows
+from monitor.estimation.terms import FLOW, READING, term
+from monitor.network.graph import Network
 from monitor.network.reach import around
+from monitor.relations.plant import Plant
 
 _NEAREST = 32
 """Sensors that are tried at each node."""
@@ -26,6 +24,8 @@ _HOPS = 4
 _CLEAR = 15.0
 """The log Bayes factor that a warning needs."""
 _EACH_END = 2.0
+_INFLATION = 2.0
+"""Loads move with the levels, so a sum of squares counts for this much less than the noise would have it."""
 _HEARD = 0.9
 """The share of a node's rows that another sensor must have too."""
 
@@ -33,28 +33,35 @@ _HEARD = 0.9
 class _Regression:
     """Of one node's balance on any of the `others`."""
 
-    def __init__(self, balance: Balance, others: dict[int, int], table: Table, changes: Changes) -> None:
-        assert balance.learned is not None
-        learned, count = balance.learned, table.count
-        self.columns = {node: column for column, node in enumerate(others)}
-        structure = balance.structure._replace(
-            tails=np.array([*others.values()]), weights=np.ones(len(others))
+    def __init__(self, plant: Plant, n: int, others: dict[int, int], diffusive: bool) -> None:
+        relation, learned, table = plant.relations[n], plant.relations[n].learned, plant.table
+        assert learned is not None
+        own, self.columns = relation.equation.own, {node: column for column, node in enumerate(others)}
+        pipes = (learned.terms["kind"] == FLOW) & (learned.terms["command"] < 0)
+        knee = float(np.median(learned.terms["knee"][pipes])) if pipes.any() else np.inf
+        # A link that is left out would be about as strong as those that are there.
+        size = float(np.abs(learned.weights[pipes]).max(initial=0.0)) or 0.1
+        flows = [
+            term(FLOW, tail, head=own if diffusive else -1, knee=knee, deviation=size)
+            for tail in others.values()
+        ]
+        rest = learned.terms[(learned.terms["kind"] == READING) | (learned.terms["command"] >= 0)]
+        terms = np.concatenate([*flows, rest])
+        # Under a wrong graph, what was taken for a link's failure may have been a load step.
+        effects = plant.effects_in_rows(n, [one._replace(link=-1) for _, one in plant.effects.at(own)])
+        white, _ = Rows(relation.equation._replace(terms=terms), table.values, table.count, effects).whitened(
+            learned.noise
         )
-        wide = replace(balance, links=tuple(others), structure=structure)
-        data = wide.data(table, changes, count, learned.law.knee)
-        narrow = balance.fit(table, changes, count, (), learned.law)
-        fit = Fit(data, narrow.noise, narrow.weighting, data.vague_prior())
-        scales = np.r_[fit.prior.deviation, 1.0]
-        scales[: 2 * len(others)] *= np.sqrt(len(others) / max(len(balance.links), 1))
-        self._gram = fit.gram * np.outer(scales, scales) / (narrow.variance * learned.inflation)
-        self._signed = balance.structure.signed and bool((balance.structure.weights > 0).all())
+        white = np.roll(white, -1, axis=1) * np.r_[terms["deviation"], 1.0]
+        self._gram = white.T @ white / max(plant.filters.state(n)[kernel.LOUDNESS], _INFLATION)
+        self._signed = diffusive
 
     def evidence(self, tails: Collection[int]) -> float:
         """Its logarithm. A link that would have to act the wrong way is left out."""
         if not all(tail in self.columns for tail in tails):
             return -np.inf
         count, links = len(self.columns), [self.columns[tail] for tail in tails]
-        terms = [*links, *(count + link for link in links), *range(2 * count, len(self._gram) - 1)]
+        terms = [*links, *range(count, len(self._gram) - 1)]
         precision, pulls = self._gram[np.ix_(terms, terms)] + np.eye(len(terms)), self._gram[terms, -1]
         mean = np.linalg.solve(precision, pulls)
         if self._signed and links and mean[: len(links)].min() < 0:
@@ -63,10 +70,10 @@ class _Regression:
         return float(mean @ pulls - np.linalg.slogdet(precision)[1]) / 2
 
 
-def contradictions(model: Model) -> list[str]:
+def contradictions(network: Network, plant: Plant | None) -> list[str]:
     """A sentence each, the clearest first. A node is named in one at most, with its neighbours."""
-    network, regressions = model.network, _regressions(model)
-    tails = {node: [arc.tail for arc in arcs] for node, arcs in enumerate(network.arcs_in)}
+    regressions = _regressions(network, plant) if plant else {}
+    tails = {node: [*dict.fromkeys(arc.tail for arc in arcs)] for node, arcs in enumerate(network.arcs_in)}
     present = {node: one.evidence(tails[node]) for node, one in regressions.items()}
 
     def gains(changed: dict[int, list[int]]) -> list[float]:
@@ -99,21 +106,22 @@ def _pairs(regressions: dict[int, _Regression]) -> Iterator[tuple[int, int]]:
     return ((node, other) for node, one in regressions.items() for other in one.columns)
 
 
-def _regressions(model: Model) -> dict[int, _Regression]:
-    if model.rows is None:
-        return {}
-    network, table, changes = model.network, Table(len(model.channels)), Changes()
-    table.load(model.rows.values, model.rows.edges, model.rows.width)
-    # Under a wrong graph, what was taken for a link's failure may have been a load step.
-    for number, effects in model.past.effects.items():
-        changes.put(number, {node: one._replace(shares=()) for node, one in effects.items()})
-    channels = {network.index[name]: span[0] for name, span in model.channels.of_sensor.items()}
-    heard, regressions = np.isfinite(table.values[:, : table.count]), {}
-    for node, balance in learned_balances(model).items():
+def _regressions(network: Network, plant: Plant) -> dict[int, _Regression]:
+    channels = {node: plant.relations[n].equation.own for node, n in plant.of_node.items()}
+    for relation in (one for one in plant.relations if one.node >= 0):
+        for link, one in zip(relation.links, relation.equation.terms, strict=False):
+            tail = next(arc.tail for arc in network.arcs(link) if arc.head == relation.node)
+            channels |= {tail: int(one["tail"])} if one["tail"] >= 0 else {}
+    heard, regressions = np.isfinite(plant.table.values[:, : plant.table.count]), {}
+    for node, n in plant.of_node.items():
         own, tails = heard[channels[node]], [arc.tail for arc in network.arcs_in[node]]
         near = channels if len(channels) <= _NEAREST else around(network, [node], _HOPS)
-        usable = (n for n in near if n != node and n in channels and heard[channels[n], own].mean() > _HEARD)
-        others = {n: channels[n] for n in (*tails, *islice(usable, _NEAREST))}
-        if others and balance.learned and balance.learned.width == table.width:
-            regressions[node] = _Regression(balance, others, table, changes)
+        usable = (
+            one
+            for one in near
+            if one != node and one in channels and heard[channels[one], own].mean() > _HEARD
+        )
+        if plant.running[n] and channels.keys() >= set(tails):
+            others = {one: channels[one] for one in (*tails, *islice(usable, _NEAREST))}
+            regressions[node] = _Regression(plant, n, others, network.diffusive)
     return regressions

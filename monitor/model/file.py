@@ -5,7 +5,6 @@ Nothing in it is pickled, and each member has a checksum.
 
 from __future__ import annotations
 
-import logging
 import os
 import zipfile
 import zlib
@@ -20,14 +19,13 @@ import numpy as np
 from monitor.detection.calibration import Calibration
 from monitor.errors import InputError
 from monitor.model.fields import built, plain
-from monitor.model.model import Balances, Model, Past, Rows
+from monitor.model.migration import from_version_1
+from monitor.model.model import Model, Past, Rows
 from monitor.network.dynamics import Dynamics
 from monitor.network.graph import Network
 from monitor.samples import Channels
 
-log = logging.getLogger(__name__)
-
-VERSION = 1
+VERSION = 2
 _MARK = "linkmon_model_version"
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, ValueError, RuntimeError)
 
@@ -52,7 +50,7 @@ def write_model(model: Model, path: str | Path) -> None:
             "flows": channels.flows,
             "commands": channels.commands,
         },
-        **{name: plain(getattr(model, name)) for name in ("dynamics", "balances", "past")},
+        **{name: plain(getattr(model, name)) for name in ("dynamics", "past")},
     }
     arrays: dict[str, Any] = {
         _MARK: VERSION,
@@ -92,8 +90,10 @@ def read_model(path: str | Path) -> Model:
 def _model(archive: Any, path: str | Path) -> Model:
     if _MARK not in archive:
         raise InputError(f"{path}: is not a model file; `linkmon learn --output` writes one")
-    if (version := int(archive[_MARK])) != VERSION:
-        raise InputError(f"{path}: has version {version} of the format, and this release reads {VERSION}")
+    if (version := int(archive[_MARK])) not in (1, VERSION):
+        raise InputError(
+            f"{path}: has version {version} of the format, and this release reads up to {VERSION}"
+        )
 
     def members(name: str) -> dict[str, Any]:
         found = {key.partition(".")[2]: archive[key] for key in archive if key.startswith(f"{name}.")}
@@ -101,11 +101,8 @@ def _model(archive: Any, path: str | Path) -> Model:
 
     rest = msgspec.msgpack.decode(archive["rest"].tobytes())
     calibration, rows = built(Calibration, members("calibration")), members("rows")
-    try:
-        balances = built(Balances, rest["balances"])
-    except (TypeError, ValueError):
-        log.warning("%s: its balances are another release's, and are learned again from its rows", path)
-        balances = Balances()
+    if version == 1:
+        from_version_1(rest, rows)
     counters = {
         name: np.zeros_like(getattr(calibration, name)) for name in ("received", "dropped", "unheard")
     }
@@ -119,6 +116,5 @@ def _model(archive: Any, path: str | Path) -> Model:
         Channels(**rest["channels"]),
         replace(calibration, **counters),
         built(Rows, rows) if rows else None,
-        balances,
         built(Past, rest["past"]),
     )

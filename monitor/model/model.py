@@ -10,10 +10,8 @@ from monitor.arrays import Floats, Ints
 from monitor.detection.calibration import Calibration
 from monitor.detection.fitting.known_jumps import KnownJump
 from monitor.diagnosis.events import Event
-from monitor.identification.changes import Effect
-from monitor.identification.learned import Learned
-from monitor.identification.plant import Trigger
-from monitor.identification.strength import Healthy
+from monitor.diagnosis.evidence.source import Trigger
+from monitor.estimation.effects import Effect
 from monitor.network.dynamics import Dynamics
 from monitor.network.graph import Network
 from monitor.samples import Channels
@@ -21,7 +19,8 @@ from monitor.samples import Channels
 
 @dataclass(frozen=True)
 class Rows:
-    """The rows in use of the table. The first four fields are its own."""
+    """The rows in use of the table, from which the relations are learned again. The first four fields
+    are its own."""
 
     values: Floats
     edges: Ints
@@ -31,24 +30,18 @@ class Rows:
     """Rows from the last one until the width is reconsidered."""
     weighed: int
     """The time up to which all changes in them have been found."""
+    offsets: Floats
+    """By channel, what is added to its readings since its sensor changed."""
 
     def __post_init__(self) -> None:
         if (
             self.values.shape != (len(self.done), len(self.edges) - 1)
+            or self.offsets.shape != self.done.shape
             or self.width <= 0
             or (np.diff(self.edges) < self.width).any()
             or ((self.done < 0) | (self.done >= len(self.edges))).any()
         ):
             raise ValueError("the table's parts do not agree")
-
-
-@dataclass(frozen=True)
-class Balances:
-    """By node. They can be learned again from the rows."""
-
-    learned: dict[int, Learned] = field(default_factory=dict)
-    healthy: dict[int, Healthy] = field(default_factory=dict)
-    swinging: bool = False
 
 
 @dataclass(frozen=True)
@@ -68,10 +61,11 @@ class Past:
     """Also those of the links that are switched off."""
     numbers: dict[int, int] = field(default_factory=dict)
     """By the alarm's id."""
-    effects: dict[int, dict[int, Effect]] = field(default_factory=dict)
-    """By number, and then by node."""
+    effects: dict[int, list[Effect]] = field(default_factory=dict)
+    """By number."""
     channels: dict[int, ChannelPast] = field(default_factory=dict)
-    undecided: list[Trigger] = field(default_factory=list)
+    undecided: dict[int, Trigger] = field(default_factory=dict)
+    """By number."""
 
 
 @dataclass(frozen=True)
@@ -86,7 +80,6 @@ class Model:
     channels: Channels
     calibration: Calibration
     rows: Rows | None
-    balances: Balances
     past: Past
 
     def __post_init__(self) -> None:

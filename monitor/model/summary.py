@@ -1,4 +1,4 @@
-"""A model's balances in an engineer's terms: weights, flow laws and time constants."""
+"""The learned balances in an engineer's terms: weights, flow laws and time constants."""
 
 from __future__ import annotations
 
@@ -6,21 +6,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Floats
-from monitor.identification.learned import Balance, Learned
-from monitor.identification.plant import balances_of
-from monitor.identification.strength import flows_at
-from monitor.identification.table import row_means
-from monitor.identification.terms import flow_of
+from monitor import assumptions
+from monitor.estimation import filter as kernel
+from monitor.estimation.learning import Rows
+from monitor.estimation.noise import LEVEL
+from monitor.estimation.table import row_means
+from monitor.estimation.terms import FLOW, READING
 from monitor.model.fields import plain
-from monitor.model.model import Model
+from monitor.network.graph import Network
+from monitor.relations.plant import Plant
+from monitor.samples import NS
 
-_DECIDED = 3.0
-"""Log odds from which a flow law is named."""
 _NOTHING = 0.2
 """Of the plant's usual weight."""
-_MODEL_ERROR = 0.2
-"""Loads that move with the levels bias a figure by about this share, however many rows there are."""
 _LEAST_SIGNAL = 3.0
 """Standard deviations of the noise."""
 
@@ -36,8 +34,10 @@ class LinkSummary(NamedTuple):
     tail: str
     head: str
     weight: Estimate
-    """What it adds to the r-th derivative at its head, over the signal that it usually carries."""
+    """What it adds to the r-th derivative at its head, over the drop that it usually has, or over its
+    command. It is never negative: a link that seems to act the wrong way has 0, within its deviation."""
     carries_nothing: bool
+    name: str | None = None
 
 
 class NodeSummary(NamedTuple):
@@ -58,61 +58,92 @@ class Summary(NamedTuple):
         return fields
 
 
-def learned_balances(model: Model) -> dict[int, Balance]:
-    """By node, with the channels that each rests on."""
-    balances = balances_of(model.network, model.dynamics, model.channels, 0.0)
-    for node, balance in balances.items():
-        balance.learned = model.balances.learned.get(node)
-    return {node: one for node, one in balances.items() if one.learned and not model.balances.swinging}
-
-
-def summarise(model: Model) -> Summary:
-    network, balances = model.network, learned_balances(model)
-    links, nodes, told = [], [], []
-    for node, balance in balances.items():
-        assert balance.learned is not None and model.rows is not None
-        learned, structure, name = balance.learned, balance.structure, network.nodes[node]
-        own = model.rows.values[structure.own]
-        carried = np.vstack([model.rows.values[structure.tails] - structure.diffusive * own, own])
-        signals = np.maximum(np.sqrt(row_means(carried**2)), 1e-100)
-        weights, deviations = (
-            part / signals[:-1] for part in flows_at(learned, signals[:-1], structure.degree)
-        )
-        idle = signals < _LEAST_SIGNAL * np.sqrt(2 * learned.variance)
-        for n, arc in enumerate(network.arcs_in[node]):
-            weight = Estimate(float(weights[n]), float(np.hypot(deviations[n], _MODEL_ERROR * weights[n])))
-            links.append(LinkSummary(network.nodes[arc.tail], name, weight, bool(idle[n])))
-            told.append(abs(network.links[arc.link].weight))
-        nodes.append(NodeSummary(name, _law(learned), _time_constant(balance, learned, signals)))
-    usual = np.median([abs(one.weight.value) / size for one, size in zip(links, told, strict=True)] or [0.0])
+def summarise(network: Network, plant: Plant | None) -> Summary:
+    links, nodes, told = list[LinkSummary](), list[NodeSummary](), list[float]()
+    for node, n in plant.of_node.items() if plant else ():
+        if plant and plant.running[n]:
+            own, summary = _summarise(network, plant, n)
+            links, told = (
+                links + own,
+                told + [abs(network.links[link].weight) for link in plant.relations[n].links],
+            )
+            nodes.append(summary._replace(node=network.nodes[node]))
+    usual = np.median([one.weight.value / size for one, size in zip(links, told, strict=True)] or [0.0])
     links = [
         one._replace(carries_nothing=True)
-        if abs(one.weight.value) + 2 * one.weight.deviation < limit
+        if one.weight.value + 2 * one.weight.deviation < limit and piped
         else one
         for one, limit in zip(links, _NOTHING * usual * np.array(told), strict=True)
+        for piped in [one.name is None or network.links[network.position(one.name)].kind in ("pipe", "check")]
     ]
-    return Summary(links, nodes, [name for node, name in enumerate(network.nodes) if node not in balances])
+    learned = {one.node for one in nodes}
+    return Summary(links, nodes, [name for name in network.nodes if name not in learned])
 
 
-def _law(learned: Learned) -> str:
-    if len(learned.laws) > 1 and abs(learned.root_odds) < _DECIDED:
-        return "either"
-    return "linear" if np.isinf(learned.law.knee) else "square root"
-
-
-def _time_constant(balance: Balance, learned: Learned, signals: Floats) -> Estimate | None:
-    """From how the balance pulls the level back, at the usual signals. The last of those is the level."""
-    links, degree, (mean, deviation) = len(balance.links), balance.structure.degree, learned.law.posterior
-    slopes = (flow_of(1.01 * signals, learned.law.knee) - flow_of(signals, learned.law.knee)) / (
-        0.01 * signals
+def _summarise(network: Network, plant: Plant, n: int) -> tuple[list[LinkSummary], NodeSummary]:
+    relation, table, learned = plant.relations[n], plant.table, plant.relations[n].learned
+    assert learned is not None
+    terms, (own, degree, _, _), count = learned.terms, relation.equation, len(relation.links)
+    state = kernel.parts(plant.filters.state(n), len(terms))[3]
+    weights, covariance, rate = state[0], state[kernel.COVARIANCE :], (NS / table.width) ** degree
+    straight = terms.copy()
+    straight["knee"] = np.inf
+    flows, drops = (
+        np.sqrt(
+            row_means(
+                Rows(
+                    relation.equation._replace(terms=one),
+                    table.values,
+                    table.count,
+                    plant.effects_in_rows(n, []),
+                ).plain.T[1:]
+                ** 2
+            )
+        )
+        for one in (terms, straight)
     )
-    pulls = np.zeros(len(mean))
-    pulls[:links], pulls[2 * links : 2 * links + 2] = (
-        balance.structure.diffusive * slopes[:-1],
-        (-1, -slopes[-1]),
+    secants = flows / np.maximum(drops, 1e-100)
+    # A row takes its own reading from its start, which makes every weight smaller by half the node's pace.
+    pulls = (
+        np.where(terms["kind"] == FLOW, secants / (1 + bool(learned.law)), 0.0)
+        * network.diffusive
+        * (terms["command"] < 0)
     )
-    pull, doubt = float(pulls @ mean), float(np.linalg.norm(pulls * deviation))
-    if not pull > 2 * doubt:
-        return None
-    seconds = learned.width / 1e9 / pull ** (1 / degree)
-    return Estimate(seconds, seconds * float(np.hypot(doubt / pull, _MODEL_ERROR)) / degree)
+    pulls[(terms["kind"] == READING) & (terms["tail"] == own)] = -1
+    pull, doubt = float(pulls @ weights), float(np.sqrt(abs(pulls @ covariance @ pulls)))
+    rate /= 1 - min(max(pull, 0.0), 1.0) / 2 * (degree == 1)
+    links = []
+    for column, link in enumerate(relation.links):
+        tail = next(arc.tail for arc in network.arcs(link) if arc.head == relation.node)
+        size, deviation = (
+            float(one * secants[column] * rate)
+            for one in (weights[column], np.sqrt(covariance[column, column]))
+        )
+        deviation = float(np.hypot(deviation, assumptions.WEIGHT_DOUBT * size))
+        weight = Estimate(max(size, 0.0) if network.diffusive else size, deviation)
+        idle = terms["kind"][column] == FLOW and drops[column] < _LEAST_SIGNAL * np.sqrt(
+            2 * learned.noise[LEVEL]
+        )
+        links.append(
+            LinkSummary(
+                network.nodes[tail],
+                network.nodes[relation.node],
+                weight,
+                bool(idle),
+                network.links[link].name,
+            )
+        )
+    seconds = (pull * rate) ** (-1 / degree) if pull > 2 * doubt else 0.0
+    constant = (
+        Estimate(seconds, seconds * float(np.hypot(doubt / pull, assumptions.WEIGHT_DOUBT)) / degree)
+        if seconds
+        else None
+    )
+    law = (
+        "either"
+        if learned.either_law or (relation.curved and not count)
+        else "square root"
+        if learned.law
+        else "linear"
+    )
+    return links, NodeSummary("", law, constant)

@@ -1,58 +1,41 @@
-"""The balances that an engine has learned from a healthy recording, as the forecast needs them."""
+"""The forecast for the links that an engine's relations have learned from a healthy recording."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-
 import numpy as np
 
-from monitor.arrays import Floats
-from monitor.diagnosis.priors import load_odds
-from monitor.identification.balance import Fit
-from monitor.identification.changes import Changes
-from monitor.identification.table import Table
-from monitor.identification.terms import flow_of
-from monitor.model.model import Model
-from monitor.model.summary import learned_balances
-from monitor.planning.balances import ROWS, End
-from monitor.samples import NS
+from monitor import assumptions
+from monitor.diagnosis.evidence.signatures.outlook import Outlook
+from monitor.planning.balances import Limit
+from monitor.relations.plant import Plant
 
-_ONSETS = 9
-"""Moments in the recording at which a step is tried, as the noise is not the same throughout."""
+_SHARES = np.array([1.0, 0.8, 0.65, 0.5, assumptions.LEAST_LOSS])
 
 
-def learned_ends(model: Model) -> Iterator[End]:
-    """There are none where unmeasured loads swing, as the engine then uses no balance."""
-    if model.rows is None:
-        return
-    table, changes, balances = Table(len(model.channels)), Changes(), learned_balances(model)
-    table.load(model.rows.values, model.rows.edges, model.rows.width)
-    for number, effects in model.past.effects.items():
-        changes.put(number, effects)
-    for node, balance in balances.items():
-        learned, structure = balance.learned, balance.structure
-        if learned is None or learned.width != table.width:
+def learned_limits(plant: Plant, outlook: Outlook) -> dict[int, Limit]:
+    """By link: the engine's own detection times, for the flows that the links usually have."""
+    outlook = outlook.at_usual_flows()
+    times = np.array([outlook.detection_times(share) for share in _SHARES])
+    undisturbed, limits = outlook.detection_times(rivals=False), {}
+    for term in np.argsort(outlook.clarity, kind="stable").tolist():
+        link, relation = int(outlook.links[term]), plant.relations[outlook.relations[term]]
+        if relation.node < 0:
             continue
-        fit = balance.fit(table, changes, table.count, (), learned.law)
-        errors = _step_errors(fit) * np.sqrt(fit.weighting.variance * learned.inflation)
-        values = table.values[:, : table.count][:, fit.data.usable]
-        if not values.size:
-            continue
-        signals = np.nanmedian(
-            np.abs(values[structure.tails] - structure.diffusive * values[structure.own]), axis=1
+        one, values = (
+            relation.equation.terms[relation.links.index(link)],
+            plant.table.values[:, : plant.table.count],
         )
-        flows = np.abs(learned.law.posterior.mean[: len(signals)]) * flow_of(signals, learned.law.knee)
-        odds = load_odds(changes, node, len(balances), values.shape[1], ())
-        for link, signal, flow in zip(balance.links, signals.tolist(), flows.tolist(), strict=True):
-            yield End(link, node, signal, flow, errors, table.width / NS, learned.law.knee, odds)
-
-
-def _step_errors(fit: Fit) -> Floats:
-    """After each of `ROWS`, in standard deviations of a reading: steps go through the fit's own filter."""
-    count = len(fit.data.levels)
-    onsets = np.linspace(count // 4, max(count - ROWS[-1], count // 2), _ONSETS).astype(int)
-    information = np.cumsum(fit.whitener((np.arange(count)[:, None] >= onsets).astype(float)) ** 2, axis=0)
-    gathered = information[np.minimum(onsets + ROWS[:, None], count) - 1, np.arange(_ONSETS)]
-    with np.errstate(divide="ignore"):
-        errors: Floats = 1 / np.sqrt(np.median(gathered, axis=1))
-    return errors
+        drops = (
+            values[one["tail"]] - (values[one["head"]] if one["head"] >= 0 else 0)
+            if one["tail"] >= 0
+            else values[one["command"]]
+        )
+        signal, share = (
+            float(np.nanmedian(np.abs(drops))),
+            float(_SHARES[np.isfinite(times[:, link])].min(initial=np.inf)),
+        )
+        power = 2 if relation.learned and relation.learned.law else 1
+        like_a_load = bool(np.isinf(share) and np.isfinite(undisturbed[link]))
+        least = share**power * signal if np.isfinite(share) else np.inf
+        limits[link] = Limit(relation.node, signal, share, least, float(times[0, link]), like_a_load)
+    return limits

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,7 +11,7 @@ from monitor.arrays import Bools, Floats, Ints
 from monitor.network.dynamics import Dynamics
 from monitor.network.graph import Network
 from monitor.network.survey import Survey
-from monitor.planning.balances import End, limit
+from monitor.planning.balances import Limit
 from monitor.planning.conditions import Conditions
 from monitor.planning.sensitivity import sensitivity
 from monitor.settings import DetectorSettings
@@ -53,14 +52,13 @@ def outlook(
     found: Survey,
     conditions: Conditions,
     settings: DetectorSettings,
-    ends: Iterable[End],
+    limits: Mapping[int, Limit],
 ) -> Outlook:
-    """`ends` are those of the balances. A node that has one is not watched for jumps."""
-    by_link = defaultdict[int, list[End]](list)
-    for end in ends:
-        by_link[end.link].append(end)
+    """`limits` are those of the links that balances watch. A node that has one is not watched for jumps."""
     rows = {node: row for row, node in enumerate(network.positions(found.sensors))}
-    balanced = np.isin(found.table.indices, [rows[end.node] for own in by_link.values() for end in own])
+    balanced = np.isin(
+        found.table.indices, [rows[node] for node in _balanced(network, limits) if node in rows]
+    )
     jumps = sensitivity(
         network, dynamics, replace(found, gains=found.gains * ~balanced), conditions, settings
     )
@@ -70,12 +68,17 @@ def outlook(
         np.maximum(jumps.smallest_signal, LEAST_SHARE * jumps.signal),
         jumps.delay,
         jumps.sensor,
-        np.isin(np.arange(len(network.links)), list(by_link)),
+        np.isin(np.arange(len(network.links)), list(limits)),
         np.zeros(len(network.links), bool),
     )
-    for link, own in by_link.items():
-        one = limit(own, settings, len(found.sensors))
+    for link, one in limits.items():
         result.signal[link], result.sensor[link], result.delay[link] = one.signal, rows[one.node], one.delay
         result.smallest_share[link], result.smallest_signal[link] = one.smallest_share, one.smallest_signal
         result.like_a_load[link] = one.like_a_load
     return result
+
+
+def _balanced(network: Network, limits: Mapping[int, Limit]) -> list[int]:
+    return [
+        node for node, arcs in enumerate(network.arcs_in) if arcs and all(arc.link in limits for arc in arcs)
+    ]

@@ -2,11 +2,11 @@ from types import SimpleNamespace
 
 from hypothesis import given
 from hypothesis import strategies as st
+from monitor.diagnosis.hypotheses import Hypotheses
 
 from monitor import DetectorSettings, Dynamics, Event, Network
 from monitor.diagnosis.context import Context
 from monitor.diagnosis.events import Candidate
-from monitor.diagnosis.hypotheses import Hypotheses
 from monitor.diagnosis.link_states import LinkStates
 from monitor.samples import Channels
 from tests.network.examples import networks, plain_table

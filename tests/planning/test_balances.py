@@ -2,9 +2,9 @@ import math
 
 import numpy as np
 import pytest
+from monitor.identification.terms import flow_of
 
 from monitor import DetectorSettings
-from monitor.identification.terms import flow_of
 from monitor.planning.balances import ROWS, End, limit
 
 END = End(link=0, node=1, signal=2.0, flow=1.0, errors=0.04 * np.sqrt(ROWS[-1] / ROWS), row=10.0)

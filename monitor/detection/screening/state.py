@@ -50,7 +50,7 @@ def _record(*groups: tuple[str, DTypeLike]) -> np.dtype[Any]:
     return np.dtype([*packed.descr, ("padding", "u1", padding)], align=True) if padding else packed
 
 
-RAW = np.dtype([("time", "i8"), ("value", "f8"), ("rejected", "?")])
+RAW = np.dtype([("time", "i8"), ("value", "f8"), ("rejected", "?"), ("distrusted", "?")])
 CHANNEL = _record(
     # Raw samples are numbered from the start: [first, settled) are in their final order, and
     # [settled, count) wait for stragglers. `latest` is the time of the last settled one.

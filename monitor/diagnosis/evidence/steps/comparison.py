@@ -8,15 +8,14 @@ from typing import Literal
 import numpy as np
 from scipy.special import logsumexp, ndtri
 
+from monitor import assumptions
 from monitor.arrays import Floats, Ints
-from monitor.diagnosis import priors
-from monitor.diagnosis.decision import Weighed
-from monitor.diagnosis.evidence.sizes import Prediction
+from monitor.diagnosis.causes import Cause, Change
+from monitor.diagnosis.decision import Prediction, Weighed
 from monitor.diagnosis.evidence.steps.estimate import Step
 from monitor.diagnosis.evidence.steps.factors import Factors
 from monitor.diagnosis.evidence.steps.layout import Region
 from monitor.diagnosis.evidence.steps.links import LinkState
-from monitor.diagnosis.hypotheses import Change, Hypothesis
 
 LOAD = 3.0
 """Prior odds of a load step at a node that has shown none, against the failure of a given link."""
@@ -61,13 +60,13 @@ class Comparison:
         loads[largest] = np.logaddexp(loads[largest], np.log(_MANY_LOADS * load_odds.sum()))
         scored = [
             *(
-                (Hypothesis("disturbance", (), node, (node,), odds, {}), log)
+                (Cause("disturbance", (), node, odds, (node,)), log)
                 for node, odds, log in zip(nodes, load_odds.tolist(), loads.tolist(), strict=True)
             ),
             *(
                 (
-                    Hypothesis("glitch", (), nodes[at], (nodes[at],), priors.MISREAD, {}),
-                    log + np.log(priors.MISREAD),
+                    Cause("glitch", (), nodes[at], assumptions.MISREAD, (nodes[at],)),
+                    log + np.log(assumptions.MISREAD),
                 )
                 for at, log in zip(self._sensed.tolist(), factors.sensors.tolist(), strict=True)
             ),
@@ -80,7 +79,7 @@ class Comparison:
             if log - total > np.log(_NEGLIGIBLE)
         )
 
-    def _of_links(self, states: Mapping[int, LinkState]) -> Iterator[tuple[Hypothesis, float]]:
+    def _of_links(self, states: Mapping[int, LinkState]) -> Iterator[tuple[Cause, float]]:
         region, factors = self._region, self.factors
         sensed = np.isin(region.ends, self._sensed).sum(axis=1) == 2
         widened = self._size_factors(factors.drops, factors.across)
@@ -88,21 +87,21 @@ class Comparison:
         for at in np.flatnonzero(np.isfinite(factors.links)).tolist():
             link, heads = int(region.links[at]), tuple(region.nodes[region.ends[at]].tolist())
             down, _, switched, opened_by = states.get(link, LinkState())
-            fails, returns = max(1 - down, priors.MISJUDGED), priors.REPAIR * down + priors.UNNOTICED
+            fails, returns = max(1 - down, 0.01), 20 * down + assumptions.UNNOTICED
             if switched:
-                fails, returns = _SWITCHED * max(1 - down, priors.LEAST_DOUBT), _SWITCHED
+                fails, returns = _SWITCHED * max(1 - down, assumptions.WITHDRAW), _SWITCHED
             if opened_by and not sensed[at]:
                 # The drop is not sensed, but closing the link would undo the step of opening it.
                 narrowed[at] = 2 / _LARGE if opened_by * factors.across[at] < 0 else _MISSIZED
             elif switched and np.isnan(factors.drops[at]):
-                returns *= priors.LEAST_DOUBT
+                returns *= assumptions.WITHDRAW
             kinds: list[tuple[Literal["failure", "repair"], Change, float, float]] = [
                 ("failure", Change(link, 1.0, 0.0), fails, widened[at]),
                 ("repair", Change(link, 0.0, 1.0), returns, narrowed[at]),
             ]
             for kind, change, prior, size in kinds:
                 yield (
-                    Hypothesis(kind, (change,), None, heads, prior, {}),
+                    Cause(kind, (change,), None, prior, heads),
                     factors.links[at] + np.log(prior * size),
                 )
 

@@ -19,7 +19,7 @@ from monitor.diagnosis.evidence.steps.windows import (
     mean_squares,
     means,
 )
-from monitor.identification.table import row_means
+from monitor.estimation.table import row_means
 
 WINDOWS = (1, 2, 4, 8, 16)
 """Rows on each side of the step. More rows average out noise, and let in more of the loads' wander."""

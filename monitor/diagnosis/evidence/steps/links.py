@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.diagnosis.decision import POSSIBLE, Weighed
+from monitor.diagnosis.evidence.source import Trigger
 from monitor.diagnosis.link_states import LinkStates
-from monitor.identification.plant import Trigger
 from monitor.network.graph import Network
 from monitor.network.signatures import Laplacian
 

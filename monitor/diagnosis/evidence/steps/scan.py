@@ -10,6 +10,7 @@ from scipy.ndimage import maximum_filter1d
 
 from monitor.arrays import Bools, Floats, Ints
 from monitor.detection.bank import Bank
+from monitor.diagnosis.evidence.source import Trigger
 from monitor.diagnosis.evidence.steps.layout import Layout, components
 from monitor.diagnosis.evidence.steps.windows import (
     FEWEST_ROWS,
@@ -20,8 +21,7 @@ from monitor.diagnosis.evidence.steps.windows import (
     least_variances,
     usual_sizes,
 )
-from monitor.identification.plant import Trigger
-from monitor.identification.recorder import Recorder
+from monitor.estimation.recorder import Recorder
 from monitor.samples import NS
 
 LONGEST_OUTAGE = 512
@@ -55,7 +55,7 @@ class Scan:
         self._channels = layout.channel[layout.channel >= 0]
         self._pairs = np.searchsorted(np.flatnonzero(layout.channel >= 0), layout.pairs)
         self._scales: dict[int, Floats] = {}
-        self._learned = self._scanned = self.frontier = 0
+        self._learned = self.scanned = self.frontier = 0
         self._waiting: list[Trigger] = []
         self._recent: list[tuple[int, int, Ints]] = []
 
@@ -67,7 +67,7 @@ class Scan:
     def triggers(self) -> list[Trigger]:
         """At most one for a node. Its next waits until the first has been looked at."""
         waiting, due = sorted(self._waiting + self._new(), key=lambda one: one.time), dict[int, Trigger]()
-        self._waiting = [one for one in waiting if due.setdefault(one.node, one) is not one]
+        self._waiting = [one for one in waiting if due.setdefault(one.channel, one) is not one]
         return list(due.values())
 
     def _new(self) -> list[Trigger]:
@@ -75,9 +75,9 @@ class Scan:
         sending = self._channels[~(bank.silent() | bank.stuck())[self._channels]]
         ready = self._recorder.ready[sending]
         self.frontier = int(max(ready.min(), ready.max() - _LONGEST_LAG)) if len(ready) else 0
-        first, self._scanned = (
-            self._scanned - table.dropped,
-            max(self._scanned, self.frontier + table.dropped),
+        first, self.scanned = (
+            self.scanned - table.dropped,
+            max(self.scanned, self.frontier + table.dropped),
         )
         first = max(first, FEWEST_ROWS + self.gap + _WINDOWS[0])
         if first >= self.frontier or not len(self._pairs):
@@ -170,4 +170,4 @@ class Scan:
         ):
             return []
         self._recent.append((number, _WINDOWS[0] + self.gap, self._layout.around(node).nodes))
-        return [Trigger(node, table.time(row + 0.5), table.width // _SPANS_A_ROW)]
+        return [Trigger(int(self._layout.channel[node]), table.time(row + 0.5), table.width // _SPANS_A_ROW)]

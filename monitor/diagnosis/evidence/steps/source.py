@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
-from monitor.arrays import Floats, Ints
+from monitor.arrays import Ints
 from monitor.diagnosis.context import Context
+from monitor.diagnosis.decision import Conclusion
 from monitor.diagnosis.events import Evidence
-from monitor.diagnosis.evidence.source import Findings
+from monitor.diagnosis.evidence.source import Findings, Trigger
 from monitor.diagnosis.evidence.steps.comparison import LOAD, Comparison
 from monitor.diagnosis.evidence.steps.estimate import WINDOWS, Readings, Step
 from monitor.diagnosis.evidence.steps.extremes import Extremes
@@ -19,15 +21,16 @@ from monitor.diagnosis.evidence.steps.links import LinksBefore
 from monitor.diagnosis.evidence.steps.matching import Matching
 from monitor.diagnosis.evidence.steps.scan import LONGEST_OUTAGE, Scan
 from monitor.diagnosis.evidence.steps.windows import PAST_ROWS
-from monitor.identification.changes import Effect
-from monitor.identification.plant import Trigger
-from monitor.identification.recorder import Recorder
+from monitor.estimation.effects import Effect
+from monitor.estimation.recorder import Recorder
 from monitor.samples import NS
 
 _HEAVY_TAILS = 1.3
 """Loads do not wander by a normal law, so the variance of a step is taken so many times larger."""
 _WORTH_WEIGHING = 4.0
 """Standard deviations."""
+_CHANCE = 8
+"""Most steps that noise makes fit no link's sign, so so many times more of them can be borne."""
 _OUTAGE_ROWS = 8
 
 
@@ -48,86 +51,79 @@ class StepSource:
         turns: For each channel, a whole turn where it is an angle, and else 0.
     """
 
-    def __init__(self, context: Context, recorder: Recorder, turns: Floats) -> None:
+    def __init__(self, context: Context, recorder: Recorder, turns: Sequence[float]) -> None:
         self._context, self._table = context, recorder.table
         self._layout = Layout(context.network, context.sensors)
-        self._turn = (
-            float(turns[self._layout.channel[list(context.sensors)]].min()) if context.sensors else 0.0
-        )
+        self._turn = min((float(turns[span[0]]) for span in context.sensors.values()), default=0.0)
         self._scan = Scan(self._layout, context.bank, recorder, context.settings.transition, self._turn)
         self._links = LinksBefore(context.network, context.links)
-        self._known: dict[int, tuple[Effect, frozenset[int]]] = {}
-        """The steps that were weighed, each with the nodes that it concerned."""
+        self._dropped = 0
 
     def triggers(self) -> list[Trigger]:
+        if self._dropped != self._table.dropped:
+            self._dropped, oldest = self._table.dropped, int(self._table.edges[0])
+            self._context.effects.forget_before(oldest)
+            self._links.forget(oldest)
         return self._scan.triggers()
 
-    def put(self, number: int, effects: Mapping[int, Effect]) -> None:
-        self._known.pop(number, None)
-        if (effect := next(iter(effects.values()), None)) and not effect.unknown:
-            self._known[number] = effect, frozenset(effects)
+    def skip(self, rows: int) -> None:
+        """The table's first rows have been tested before."""
+        self._scan.scanned = self._table.dropped + rows
 
-    def learn(self, busy: Collection[int]) -> None:
-        table = self._table
-        self._known = {n: one for n, one in self._known.items() if table.edges[0] < one[0].end <= table.end}
-        self._links.forget(int(table.edges[0]))
+    def inquire(self, trigger: Trigger, number: int) -> StepInquiry:
+        return StepInquiry(self, trigger, number)
 
-    def notes(self) -> list[str]:
-        return []
-
-    def ready(self, node: int) -> bool:
+    def in_charge(self, node: int) -> bool:
         return True
 
-    def weigh(
-        self, trigger: Trigger, earlier: Findings, without: Collection[int], claimed: Collection[int]
-    ) -> Findings:
-        table, region = self._table, self._layout.around(trigger.node)
-        nodes = set(region.nodes.tolist())
+    def weigh(self, trigger: Trigger, number: int) -> tuple[Findings, list[Effect]]:
+        context, table = self._context, self._table
+        region = self._layout.around(context.node_of(trigger.channel))
+        channels = self._layout.channel[region.nodes]
+        near = set(channels.tolist())
         # A step has one cause, so a trigger at a step that another has taken finds nothing.
         others = [
-            (effect, at)
-            for number, (effect, at) in self._known.items()
-            if at & nodes and not (number in without and effect.start == earlier.start)
+            own
+            for other, own in context.effects.by_number.items()
+            if other != number and any(one.channel in near for one in own)
         ]
-        measured = self._measure(trigger, region, [effect for effect, _ in others])
+        measured = self._measure(trigger, region, [own[0] for own in others])
         if measured is None:
-            return Findings(-np.inf, spent=True)
+            return Findings(spent=True), []
         step, sensors, score, first, last = measured
         age = self._scan.frontier - last
-        evidence = score**2 / (2 * _HEAVY_TAILS) - np.log(len(WINDOWS))
+        strength = (
+            score**2 / (2 * _HEAVY_TAILS) - np.log(len(WINDOWS) / _CHANCE) - context.threshold(table.width)
+        )
         if score < _WORTH_WEIGHING:
-            return Findings(evidence, spent=age >= WINDOWS[-1])
+            return Findings(spent=age >= WINDOWS[-1]), []
 
         start, end = table.time(first + 0.5), table.time(last + 0.5)
         # A load that has stepped lately is likely to step again.
         odds = LOAD * sum(
-            (one.load * np.isin(region.nodes, list(at)) for one, at in others), np.ones(len(nodes))
+            (one.load * (channels == one.channel) for own in others for one in own), np.ones(len(channels))
         )
-        self._links.look(trigger, without)
+        self._links.look(trigger, [number])
         comparison = self._compare(trigger, step, region, np.searchsorted(region.nodes, sensors))
-        weighed = comparison.weighed(self._links.states(trigger), odds)
-        factors = comparison.factors
+        weighed, factors = comparison.weighed(self._links.states(trigger), odds), comparison.factors
         self._links.remember(
             trigger, weighed, dict(zip(region.links.tolist(), factors.across.tolist(), strict=True))
         )
-        load = sum(one.probability for one in weighed if one.hypothesis.kind == "disturbance")
-        top = weighed[0].hypothesis
-        effect = Effect(start, end, top.changes, misread=top.kind == "glitch", load=load)
+        load = sum(one.probability for one in weighed if one.cause.kind == "disturbance")
+        moved = {trigger.channel, *self._layout.channel[list(weighed[0].cause.heads)].tolist()} - {-1}
         sensed = np.isin(self._layout.ends[region.links], sensors).sum(axis=1) == 2
         missing = np.isnan(table.values[self._layout.channel[sensors], first:last]).all(axis=0)
-        return Findings(
-            evidence,
-            (start + end) // 2,
+        findings = Findings(
+            tuple(one._replace(probability=one.probability * float(expit(strength))) for one in weighed),
             start,
             end,
-            age,
-            weighed,
-            dict.fromkeys((*top.heads, trigger.node), effect),
             self._jumps(step, sensors, min(age, WINDOWS[-1])),
             dict(zip(region.links[sensed].tolist(), factors.drops[sensed].tolist(), strict=True)),
             unseen=bool(missing.sum() > _OUTAGE_ROWS),
             spent=age >= WINDOWS[-1],
+            strength=strength,
         )
+        return findings, [Effect(channel, start, end, load=load) for channel in sorted(moved)]
 
     def _measure(self, trigger: Trigger, region: Region, others: list[Effect]) -> _Measured | None:
         table, layout, frontier = self._table, self._layout, self._scan.frontier
@@ -175,3 +171,16 @@ class StepSource:
             )
             for at in step.extremes()
         )
+
+
+class StepInquiry:
+    def __init__(self, source: StepSource, trigger: Trigger, number: int) -> None:
+        self._source, self._trigger, self._number = source, trigger, number
+        self._effects: list[Effect] = []
+
+    def look(self) -> Findings:
+        findings, self._effects = self._source.weigh(self._trigger, self._number)
+        return findings
+
+    def effects(self, conclusion: Conclusion | None) -> list[Effect]:
+        return self._effects

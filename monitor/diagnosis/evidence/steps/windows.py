@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from monitor.arrays import Bools, Floats
-from monitor.identification.table import row_means
+from monitor.estimation.table import row_means
 
 PAST_ROWS, FEWEST_ROWS = 256, 32
 """From which the usual scatter is learned."""

@@ -1,0 +1,162 @@
+"""Marks the readings that nothing may be learned from: wild ones, frozen or filled-in ones, and those
+after a step.
+
+Each sensor is judged by its own past alone. A finding marks earlier samples too, back to where it began.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from monitor.arrays import Ints
+from monitor.detection.compiled import entry, rare, step
+from monitor.detection.screening.state import LOOKAHEAD, Record, Records
+
+TRUSTED, SUSPECT, FROZEN, AT_LIMIT, WILD, STEPPED, CHANGED = range(7)
+"""The first four are states. A suspect reading ends as one of the last three: it came back, it stayed, or it
+stayed far outside all that it has ever read, as another sensor or another unit would."""
+TRUST = np.dtype(
+    [(name, "i8") for name in ("next", "seen", "state", "since", "time", "calm", "since_time")]
+    + [(name, "f8") for name in ("value", "change", "square", "bend", "largest", "quantum", "low", "high")]
+    + [(name, "f8") for name in ("anchor", "jump", "offset")]
+    + [("run", "i8", 2), ("longest", "i8", 2)]
+)
+"""A `run` is of equal readings, or of readings on a straight line. `offset` is added to the sensor's rows."""
+FINDING = np.dtype([(name, "i8") for name in ("channel", "kind", "start", "end")] + [("size", "f8")])
+_MEMORY = 128
+"""Samples from which the usual change is known."""
+_CALM = 8
+"""Samples without a further step that show a reading to have settled. One far out of range needs
+`_MEMORY` / 2."""
+_FAR = 3.0
+"""Ranges of all past readings. After a long silence the plant itself may have moved, so it takes the
+square."""
+
+
+@entry
+def judge(
+    channels: Records,
+    rings: Records,
+    trust: Records,
+    steps: float,
+    frozen: float,
+    findings: Records,
+    redo: Ints,
+) -> int:
+    """Judge the sensors' new samples, and return the number of findings.
+
+    Args:
+        steps: Times the usual change at which a reading has stepped, or infinity where readings may step.
+        frozen: Times its longest earlier run at which a reading is frozen.
+        redo: Lowered, for each channel, to the time from which its marks have changed.
+    """
+    count = 0
+    for channel in range(len(channels)):
+        state, raw, own = channels[channel], rings[channel], trust[channel]
+        mask, first = state["mask"], max(state["first"], state["count"] - state["mask"])
+        own["next"] = max(own["next"], first)
+        while not state["is_input"] and own["next"] < state["settled"] - LOOKAHEAD and count < len(findings):
+            index = own["next"]
+            own["next"] += 1
+            sample = raw[index & mask]
+            sample["distrusted"] = own["state"] != TRUSTED
+            if sample["rejected"] and sample["value"] != own["value"]:
+                continue
+            kind = _judge(state, raw, own, index, steps, frozen)
+            sample["distrusted"] = own["state"] != TRUSTED
+            if kind != TRUSTED:
+                finding = findings[count]
+                finding["channel"], finding["kind"], finding["size"] = channel, kind, own["jump"]
+                finding["start"], finding["end"] = own["since_time"], sample["time"]
+                count += 1
+            if kind in (FROZEN, AT_LIMIT, CHANGED):
+                start = first if kind == CHANGED else max(own["since"], first)
+                for earlier in range(start, index):
+                    raw[earlier & mask]["distrusted"] = True
+                redo[channel] = min(redo[channel], raw[start & mask]["time"])
+    return count
+
+
+@step
+def _judge(state: Record, raw: Records, own: Record, index: int, steps: float, frozen: float) -> int:
+    sample = raw[index & state["mask"]]
+    value, change = sample["value"], sample["value"] - own["value"] if own["seen"] else 0.0
+    follows = 0 < sample["time"] - own["time"] <= max(5 * state["period"] // 2, state["heartbeat"])
+    rounding = 1e-12 * abs(value)
+    # Rounding bends a straight line by one step, so only a sensor with more noise than that can show one.
+    bend, noisy = (
+        abs(change - own["change"]),
+        own["bend"] > 2 * own["quantum"] + 1e-4 * math.sqrt(own["square"]),
+    )
+    flat = abs(change) <= rounding, noisy and bend <= 1.01 * own["quantum"] + rounding
+    known, kind = own["seen"] > _MEMORY // 2, TRUSTED
+    for run in range(2):
+        if not flat[run] and own["state"] != SUSPECT:
+            own["longest"][run] = max(
+                own["longest"][run], min(own["run"][run], 2 * own["longest"][run] + _CALM)
+            )
+        own["run"][run] = own["run"][run] + 1 if flat[run] and not state["heartbeat"] else 0
+    run = 0 if own["run"][0] > frozen * own["longest"][0] + _CALM else 1
+    still = own["run"][run] > frozen * own["longest"][run] + _CALM
+    # A step goes no further, where a change of the plant carries on in the samples beside it.
+    onward = raw[(index + 1) & state["mask"]]["value"] - value
+    beside = max(0.0, math.copysign(1.0, change) * onward, math.copysign(1.0, change) * own["change"])
+    usual = max(steps * math.sqrt(own["square"]), steps * own["quantum"], 2 * own["largest"], 1e3 * rounding)
+    if not follows or own["state"] in (FROZEN, AT_LIMIT):
+        usual = max(usual, _FAR**2 * (own["high"] - own["low"]))
+    if known and abs(change) - 2 * beside > usual:
+        if own["state"] != SUSPECT:
+            own["anchor"], own["jump"], own["since"], own["since_time"] = (
+                own["value"],
+                change,
+                index,
+                sample["time"],
+            )
+        own["state"], own["calm"] = SUSPECT, 0
+    elif own["state"] == SUSPECT:
+        kind = _settle(own, index, value, still, frozen)
+    elif known and still and own["square"] > 0:
+        if own["state"] == TRUSTED:
+            limit = run == 0 and not own["low"] < value < own["high"]
+            kind = own["state"] = AT_LIMIT if limit else FROZEN
+            own["since"] = max(index - own["run"][run], state["count"] - state["mask"])
+            own["since_time"] = raw[own["since"] & state["mask"]]["time"]
+    else:
+        if follows and own["state"] == TRUSTED:
+            own["square"] += (change**2 - own["square"]) / min(own["seen"], _MEMORY)
+            own["largest"] = max(own["largest"] * (1 - 1 / _MEMORY**2), abs(change))
+            own["bend"] += (bend - own["bend"]) / min(own["seen"], _MEMORY)
+            for size in (abs(change), bend):
+                if size > 1e3 * rounding:
+                    own["quantum"] = min(own["quantum"] or math.inf, size)
+        own["low"], own["high"] = (
+            (min(own["low"], value), max(own["high"], value)) if own["seen"] else (value, value)
+        )
+        own["state"] = TRUSTED
+        own["seen"] += 1
+    own["value"], own["change"], own["time"] = value, change, sample["time"]
+    return kind
+
+
+@rare
+def _settle(own: Record, index: int, value: float, still: bool, frozen: float) -> int:
+    """Decide what became of a suspect reading, once that can be told."""
+    moved, lasted = value - own["anchor"], index - own["since"]
+    far = abs(moved) > _FAR ** (1 + (lasted > _MEMORY)) * (own["high"] - own["low"])
+    constant = own["run"][0] > own["calm"] and (far or own["longest"][0] < _CALM)
+    own["calm"] += 1
+    if still and constant and own["run"][0] == int(frozen * own["longest"][0]) + _CALM + 1:
+        return FROZEN
+    if constant or own["calm"] < (_MEMORY // 2 if far else _CALM):
+        return TRUSTED
+    own["state"] = TRUSTED
+    if far:
+        own["offset"] -= own["jump"]
+        own["seen"], own["square"], own["largest"], own["quantum"] = 0, 0.0, 0.0, 0.0
+        return CHANGED
+    if 2 * abs(moved) < abs(own["jump"]):
+        return WILD
+    own["largest"] = max(own["largest"], min(abs(own["jump"]) / 2, 1.5 * own["largest"]))
+    return STEPPED

@@ -1,0 +1,1 @@
+"""The evidence where no relation exists: the orders and the sizes of jumps."""

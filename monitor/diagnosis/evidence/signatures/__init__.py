@@ -1,0 +1,1 @@
+"""The evidence from relations: the causes' signatures, passed through the filter."""

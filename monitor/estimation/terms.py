@@ -1,0 +1,144 @@
+"""The terms that relations are made of, and their values row by row."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from monitor.arrays import Floats
+from monitor.detection.compiled import inlined, row_kernel
+from monitor.detection.screening.state import Record, Records
+from monitor.estimation.noise import JITTER, LOOSENED, MOVED, STEPPED
+
+FLOW, DRIVEN, READING, TREND, SMOOTHED = range(5)
+"""A law of the drop from channel `tail` to `head`; a command alone; channel `tail` some rows ago; its change
+then; and its exponential smoothing."""
+TERM = np.dtype(
+    [(name, "i8") for name in ("kind", "link", "tail", "head", "command", "lag", "one_way")]
+    + [
+        (name, "f8")
+        for name in (
+            "sign",
+            "knee",
+            "offset",
+            "power",
+            "pace",
+            "jitter",
+            "doubt",
+            "low",
+            "high",
+            "mean",
+            "deviation",
+        )
+    ]
+)
+"""A flow is linear below its `knee` and a square root above, and is multiplied by its `command` to a `power`.
+A command switches at some time between two samples, and `jitter` times its term's change is the error
+of that. A flow was learned from `low` to `high`, and `doubt` times its distance beyond those is the
+error of its law. `mean` and `deviation` are the prior of the term's weight."""
+EFFECT = np.dtype(
+    [(name, "f8") for name in ("start", "end", "moved", "stepped", "loosened", "share")] + [("link", "i8")]
+)
+"""An accepted change, between two positions in the table. A `moved` of infinity leaves its rows out."""
+
+
+def term(kind: int, tail: int = -1, **fields: float) -> Records:
+    """One term, as an array of one."""
+    record = np.zeros(1, TERM)
+    given = {"link": -1, "head": -1, "command": -1, "sign": 1, "knee": np.inf, "power": 1} | fields
+    for name, value in ({"kind": kind, "tail": tail} | given).items():
+        record[name] = value
+    return record
+
+
+@inlined
+def _value(one: Record, values: Floats, row: int, degree: int) -> float:
+    """A balance spans two rows, and takes its own reading from the earlier one, whose noise is in the
+    past."""
+    before, kind = max(row - (degree > 0), 0), one["kind"]
+    if kind == READING:
+        return float(values[one["tail"], max(row - one["lag"], 0)])
+    if kind == TREND:
+        return float(
+            values[one["tail"], max(row - one["lag"], 0)] - values[one["tail"], max(row - one["lag"] - 1, 0)]
+        )
+    flow = 1.0
+    if kind == FLOW:
+        flow = (values[one["tail"], row if degree < 2 else before] + values[one["tail"], before]) / 2
+        if one["head"] >= 0:
+            flow -= values[one["head"], before]
+        flow -= one["offset"]
+        if flow * one["one_way"] < 0:
+            return 0.0
+        if one["knee"] < np.inf:
+            flow /= np.sqrt(np.sqrt(flow**2 + one["knee"] ** 2))
+    if one["command"] >= 0:
+        first, second = abs(values[one["command"], before]), abs(values[one["command"], row])
+        flow *= (first + second if one["power"] == 1 else first ** one["power"] + second ** one["power"]) / 2
+    return float(one["sign"] * flow)
+
+
+@row_kernel
+def signals_of(
+    terms: Records, own: int, degree: int, values: Floats, first: int, end: int, memory: Floats
+) -> Floats:
+    """Rows of a relation's left side, then its terms. `memory` holds the smoothings, which start as NaN."""
+    signals = np.empty((end - first, len(terms) + 1))
+    for row in range(first, end):
+        left = values[own, row] - (values[own, max(row - 1, 0)] if degree else 0.0)
+        if degree > 1:
+            left -= values[own, max(row - 1, 0)] - values[own, max(row - 2, 0)]
+        signals[row - first, 0] = left if row >= degree else np.nan
+    for column in range(len(terms)):
+        one = terms[column]
+        for row in range(first, end):
+            if one["kind"] != SMOOTHED:
+                signals[row - first, column + 1] = _value(one, values, row, degree)
+                continue
+            reading, past = values[one["tail"], max(row - 1, 0)], memory[column]
+            if np.isfinite(reading):
+                memory[column] = past + one["pace"] * (reading - past) if np.isfinite(past) else reading
+            signals[row - first, column + 1] = memory[column] + 0.0 * reading
+    return signals
+
+
+@row_kernel
+def allow_for(
+    effects: Records, terms: Records, values: Floats, first: int, signals: Floats, memory: Floats
+) -> tuple[Floats, Floats]:
+    """The signals with each link's term at its share, and each row's further variances. Effects are in order.
+
+    `memory` holds the square of how far each flow was beyond its range.
+    """
+    rows, working = len(signals), signals.copy()
+    extra, shares = np.zeros((rows, 4)), np.ones((len(terms), rows))
+    for effect in effects:
+        start, end = effect["start"] - first, effect["end"] - first
+        low, high = int(np.floor(start)), int(np.ceil(end)) + 1
+        for row in range(max(low, 0), min(high, rows)):
+            if effect["moved"] == np.inf:
+                working[row, 0] = np.nan
+            else:
+                extra[row, MOVED] += effect["moved"] ** 2 / (high - low)
+                extra[row, STEPPED] += effect["stepped"] ** 2 / (high - low)
+                extra[row, LOOSENED] += effect["loosened"] ** 2 / (high - low)
+        for column in range(len(terms)):
+            if terms[column]["link"] == effect["link"] >= 0:
+                for row in range(max(low, 0), rows):
+                    progress = min(max((row - start) / max(end - start, 1e-9), 0.0), 1.0)
+                    shares[column, row] += progress * (effect["share"] - shares[column, row])
+    for column in range(len(terms)):
+        one = terms[column]
+        switched = one["command"] if one["command"] >= 0 else one["tail"]
+        for row in range(rows):
+            working[row, column + 1] *= shares[column, row]
+            flow = signals[row, column + 1]
+            if one["doubt"] and np.isfinite(flow):
+                beyond = max(one["low"] - flow, flow - one["high"], 0.0) ** 2
+                extra[row, MOVED] += abs(beyond - memory[column]) * (one["doubt"] * shares[column, row]) ** 2
+                memory[column] = beyond
+            if one["jitter"]:
+                now, before = values[switched, first + row], values[switched, max(first + row - 1, 0)]
+                full = signals[row, column + 1] / max((abs(now) + abs(before)) / 2, 1e-300)
+                error = one["jitter"] * (now - before) * (full if one["command"] >= 0 else 1.0)
+                extra[row, JITTER] += error**2 if np.isfinite(error) else 0.0
+    return working, extra

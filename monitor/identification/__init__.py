@@ -1,1 +1,0 @@
-"""What healthy data teach: each node's balance, with its link weights, flow law, noise and load."""

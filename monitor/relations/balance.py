@@ -1,0 +1,81 @@
+"""A sensed node's balance: its reading changes by what its links bring, its inputs, a leak and a load."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from monitor.detection.screening.state import Records
+from monitor.estimation.learning import Equation
+from monitor.estimation.terms import DRIVEN, FLOW, READING, TREND, term
+from monitor.network.dynamics import Dynamics
+from monitor.network.graph import Arc, Network
+from monitor.relations.region import region_of
+from monitor.relations.relation import Relation
+from monitor.samples import Channels
+
+_MOST_LINKS = 24
+"""Into one node. A row costs the square of that."""
+_INPUT_LAGS = (1, 2, 3)
+"""Rows over which an input takes effect. Under feedback its present value would hold the reading's own
+noise."""
+
+
+def flow_term(network: Network, channels: Channels, arc: Arc) -> Records | None:
+    """What a link carries along an arc, up to its weight. None where that is not measured."""
+    link = network.links[arc.link]
+    forward = 1 if network.nodes[arc.head] == link.head else -1
+    command = channels.of_command.get(link.name or "", -1)
+    if link.kind == "pump":
+        return term(DRIVEN, link=arc.link, command=command, sign=forward)
+    tail, head = (channels.of_sensor.get(network.nodes[end], [-1])[0] for end in arc[:2])
+    if min(tail, head) < 0:
+        return None
+    one_way = forward * (link.kind == "check")
+    return term(
+        FLOW, tail, head=head if network.diffusive else -1, link=arc.link, command=command, one_way=one_way
+    )
+
+
+def balance_of(
+    network: Network, dynamics: Dynamics, channels: Channels, node: int, error: float
+) -> Relation | None:
+    """None where too little is sensed or known. `error` is that of the told weights, as a share."""
+    name, degree, arcs = network.nodes[node], dynamics.relative_degree, network.arcs_in[node]
+    if dynamics.outputs != 1 or degree not in (1, 2) or len(arcs) > _MOST_LINKS or node in network.boundaries:
+        return None
+    gain = float(dynamics.gain[0, 0]) if dynamics.matrices is not None else np.nan
+    own, flows = channels.of_sensor[name][0], {arc: flow_term(network, channels, arc) for arc in arcs}
+    measured = {arc: flow for arc, flow in flows.items() if flow is not None}
+    hidden = [arc for arc in arcs if arc not in measured]
+    region = region_of(network, dynamics, channels, node, hidden) if hidden else None
+    if (hidden and region is None) or not gain:
+        return None
+    told = [
+        gain * network.links[arc.link].weight if flow["command"] < 0 else np.nan
+        for arc, flow in measured.items()
+    ]
+    others = [term(READING, one, lag=lag) for one in channels.inputs_of.get(name, ()) for lag in _INPUT_LAGS]
+    sealed = node in network.sealed and not hidden
+    if not sealed:
+        others.append(term(READING, own, lag=1))
+    others += [term(TREND, own, lag=1)] * (degree == 2) + (region.terms if region else [])
+    # Sensors on one logger share noise, and neighbours share loads. Neither may pass for a link's weight.
+    others += [
+        term(TREND, tail)
+        for tail in dict.fromkeys(int(flow["tail"][0]) for flow in measured.values())
+        if tail >= 0
+    ]
+    if not (measured or others):
+        return None
+    terms = np.concatenate([*measured.values(), *others])
+    for column, weight in enumerate(told):
+        terms["sign"][column] *= -1 if weight < 0 else 1
+    return Relation(
+        Equation(own, degree, sealed, terms),
+        node,
+        tuple(arc.link for arc in measured),
+        np.r_[np.abs(told), np.full(len(others), np.nan)],
+        error,
+        curved=network.diffusive and dynamics.matrices is None,
+        region=region,
+    )
