@@ -428,7 +428,7 @@ groups:
       # A night without flow is normal. A link that has never carried enough is a blind spot, and no alert.
       - alert: LinkmonLinkIdle
         expr: |
-          max by (job, tail, head, name) (instance:linkmon_link:finding{finding="unwatched",reason="idle"})
+          max by (job, tail, head, name) (instance:linkmon_link:finding{finding="unwatched",reason=~"idle|loads"})
             unless on (job, tail, head, name) shard:linkmon_finding:held{finding="expected"}
         for: 1d
         labels:

@@ -27,21 +27,25 @@ def draw_event(config: Config, batches: Iterable[Samples], event: Event, period:
     link = next((network.find(one.tail, one.head, one.name) for one in event.candidates), None)
     near, looks = [], []
     for samples in _slices(batches, np.linspace(start, end, _LOOKS).astype(np.int64)):
-        engine.feed(samples)
         if (now := int(np.median(samples.time_ns))) > end:
             break
+        engine.feed(samples)
         if samples.time_ns.max() >= start:
             near.append(samples)
-            if link is not None and (strength := engine.strengths().get(network.links[link][:2])):
+            if link is not None and (strength := engine.link_strengths().get(link)):
                 looks.append((now, strength.ratio, strength.deviation))
 
     shown = Samples._make(map(np.concatenate, zip(*near, strict=True)))
     wording, traces = Wording(config.labels, network=network), {}
+    predicted = evidence.predictions(engine.expected, channels, event)
     for name in names:
         time_ns, values = evidence.trace_of(shown, channels.index[name]).within(start, end)
         scale, offset = config.scales.get(name, (1.0, 0.0))
         readings = Trace(time_ns, offset + scale * values)
-        traces[wording.channel(name)] = readings, evidence.without_jump(event, name, readings)
+        traces[wording.channel(name)] = (
+            readings,
+            predicted.get(name) or evidence.without_jump(event, name, readings),
+        )
     strengths = None
     if link is not None and looks:
         strengths = Strengths(wording.link(*network.key(link)), *map(np.array, zip(*looks, strict=True)))

@@ -73,7 +73,7 @@ class Phrases:
 
     def claim(self, event: Event) -> str:
         """What happened, in a few words that start in lower case."""
-        node, kind = event.node and self.node(event.node), str(event.kind)
+        node, kind = event.node and self.node(event.node), event.kind
         if kind == "sensor_fault":
             return f"sensor {node} {_SENSOR_FAULTS.get(event.reason, 'misread')}"
         if kind == "disturbance":
@@ -89,7 +89,7 @@ class Phrases:
 
     def observation(self, event: Event) -> str:
         """What the readings did beside what they should have done. One that gains may still be falling."""
-        if loss := getattr(event, "loss", None):
+        if loss := event.loss:
             seconds, period = _period(loss)
             return f"It loses {self._amount(loss * seconds, event.node or '')} {period}."
         lowest = min((seen.order for seen in event.evidence), default=0)

@@ -14,7 +14,7 @@ class Advice(NamedTuple):
 
 def advice(record: Record) -> Advice:
     alarm = record.alarm or record.event
-    kind, reason = str(alarm.kind), str(alarm.reason)
+    kind, reason = alarm.kind, alarm.reason
     if record.origin == "command":
         return Advice("Check the valve or breaker, and its actuator.", "LinkmonCommandIgnored")
     if kind == "leak":

@@ -19,7 +19,7 @@ from tests.support import require, run_cli, run_here
 
 DASHBOARD = json.loads((DEPLOY / "grafana/dashboards/linkmon.json").read_text())
 TARGETS = [target for panel in DASHBOARD["panels"] for target in panel["targets"]]
-STRENGTHS = [target for target in TARGETS if re.search("strength|loss_rate", target["expr"])]
+STRENGTHS = [target for target in TARGETS if re.search("strength|loss_rate|detection", target["expr"])]
 METRIC = re.compile(r"\b(?:\w+:)?(?:linkmon|process)_[\w:]+")
 
 
@@ -76,9 +76,7 @@ def test_the_metrics_pass_promtool(stack):
 
 
 def test_every_dashboard_query_gives_data(stack):
-    check_panels(
-        stack, [target for target in TARGETS if target not in STRENGTHS and "detection" not in target["expr"]]
-    )
+    check_panels(stack, [target for target in TARGETS if target not in STRENGTHS])
 
 
 def check_panels(stack, targets):
@@ -154,6 +152,6 @@ def test_another_plant_is_learned_without_an_alert_and_its_strengths_reach_the_d
     field.feed(stack.daemon, 0, 100)
     stack.prometheus.wait_until(lambda: stack.query("linkmon_sensor_learning") and not stack.query("ALERTS"))
     field.feed(stack.daemon, 100, 480)
-    assert len(STRENGTHS) == 4
+    assert len(STRENGTHS) == 5
     check_panels(stack, STRENGTHS)
     stack.daemon.wait_for_metric("linkmon_link_strength_ratio", 0, tail=busiest()[0], head=busiest()[1])

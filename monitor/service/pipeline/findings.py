@@ -34,7 +34,7 @@ class Findings:
         if time.monotonic() < self._due and not at_once:
             return
         began, network = time.thread_time(), setup.config.network
-        strengths = {network.find(*ends) or 0: one for ends, one in setup.engine.strengths().items()}
+        strengths = setup.engine.link_strengths()
         own = {network.key(link): one for link, one in strengths.items() if setup.share.has_link[link]}
         if newest := self._view.newest_ns:
             self._view.history.add_strengths(newest, own)

@@ -40,8 +40,7 @@ class Predictions:
             self._writer.commit()
 
     def _take(self, event: Event) -> bool:
-        expect = getattr(self._engine, "expected", lambda *_: None)
-        if traces := evidence.predictions(expect, self._engine.channels, event):
+        if traces := evidence.predictions(self._engine.expected, self._engine.channels, event):
             channel = np.repeat(np.arange(len(traces)), [len(trace.values) for trace in traces.values()])
             time_ns, values = map(np.concatenate, zip(*traces.values(), strict=True))
             self._writer.put_prediction(event.id, (tuple(traces), Samples(channel, time_ns, values)))

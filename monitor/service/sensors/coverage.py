@@ -16,13 +16,15 @@ REASONS = {
     "sensor": "a sensor that it needs is lost",
     "hidden": "the sensors see it only through a link that is down",
     "idle": "it carries too little now",
+    "loads": "its failure would now look like a change of load",
     "learning": "it is still being learned",
     "never_carried": "it has never carried enough",
+    "never_distinct": "its failure has always looked like a change of load",
     "no_sensor": "no configured sensor can see it",
     "off": "it is told to stop",
 }
 """Why a failure of a link would not be named now, the most pressing first."""
-_BLIND_SPOTS = {"idle": "never_carried", "no_sensor": "no_sensor"}
+_BLIND_SPOTS = {"idle": "never_carried", "loads": "never_distinct", "no_sensor": "no_sensor"}
 _HEARD = ("up", "calibrating")
 
 
@@ -66,6 +68,8 @@ class Coverage:
         self.watched = working - self.reasons.keys()
         self.blind_spots = self.because(*_BLIND_SPOTS.values())
         """Those that were never watched, and will not be until the plant or its sensors change."""
+        self.idle = self.because("idle", "loads")
+        """Those that were watched, and will be again when they carry more."""
         self.stopped = self.because("off")
         self.unwatched = self.reasons.keys() - self.blind_spots - self.stopped
 
@@ -74,9 +78,8 @@ class Coverage:
 
     def detection_time(self, link: int) -> float | None:
         """Seconds in which a failure now would be named."""
-        times = getattr(self._health, "detection_time", None)
-        known = times is not None and link in self.watched and math.isfinite(times[link])
-        return float(times[link]) if known else None  # type: ignore[index]
+        seconds = self._health.detection_time[link] if self._health and link in self.watched else math.nan
+        return float(seconds) if math.isfinite(seconds) else None
 
     def state(self, link: int) -> str:
         """How a link is drawn."""
@@ -99,11 +102,8 @@ class Coverage:
 
 
 def _reasons(health: Health) -> dict[int, str]:
-    told = getattr(health, "reasons", {})
-    never = {*getattr(health, "blind_spots", health.undetectable).tolist(), *health.undetectable.tolist()}
-    usual = "learning" if health.learning else "sensor"
-    reasons = {link: told.get(link, usual) for link in health.unwatched.tolist()}
-    reasons |= dict.fromkeys(health.undetectable.tolist(), "no_sensor")
+    never = {*health.blind_spots.tolist(), *health.undetectable.tolist()}
+    reasons: dict[int, str] = {**health.reasons, **dict.fromkeys(health.undetectable.tolist(), "no_sensor")}
     return {
         link: _BLIND_SPOTS.get(reason, reason) if link in never else reason.replace("no_sensor", "hidden")
         for link, reason in reasons.items()

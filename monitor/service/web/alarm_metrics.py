@@ -62,7 +62,7 @@ def alarm_metrics(view: View) -> Iterator[Metric]:
     planned = idle_nodes | {node: 1 for node in sorted(view.expected_nodes) if node in heads}
     yield _node_family("node_expected", "1 during planned work on the node.", planned)
     sealed = {node: 0.0 for node in idle_nodes if network.index[node] in network.sealed}
-    losses = {_leaking_node(alarm): abs(getattr(alarm, "loss", None) or 0.0) for alarm in leaks}
+    losses = {_leaking_node(alarm): abs(alarm.loss or 0.0) for alarm in leaks}
     yield _node_family("node_leaking", "1 while the node leaks.", sealed | dict.fromkeys(losses, 1))
     yield _node_family(
         "node_loss_rate", "What its leak takes a second, in its level's unit.", sealed | losses
@@ -120,7 +120,7 @@ def _subjects(view: View) -> dict[tuple[str, ...], _Subject]:
 
 
 def _is_leak(alarm: Event) -> bool:
-    return str(alarm.kind) == "leak"
+    return alarm.kind == "leak"
 
 
 def _leaking_node(alarm: Event) -> str:

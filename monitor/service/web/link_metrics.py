@@ -52,13 +52,18 @@ def link_metrics(view: View, coverage: Coverage) -> Iterator[Metric]:
     named = GaugeMetricFamily(
         "linkmon_link_info", "1 for each link that is idle or has a strength.", labels=labels
     )
-    for one in dict.fromkeys([*view.strengths, *map(key, sorted(coverage.because("idle"))[:MOST_SERIES])]):
+    for one in dict.fromkeys([*view.strengths, *map(key, sorted(coverage.idle)[:MOST_SERIES])]):
         named.add_metric([*one[:2], "".join(one[2:]), view.wording.link(*one)], 1)
     yield named
+    unseen = coverage.because("no_sensor")
     for name, text, links in (
         ("unwatched", "Working links that are not watched now, and are no blind spots.", coverage.unwatched),
-        ("idle", "Those of the unwatched links that carry too little now.", coverage.because("idle")),
-        ("never_carried", "Links that have never carried enough.", coverage.because("never_carried")),
-        ("undetectable", "Links that no configured sensor can see.", coverage.because("no_sensor")),
+        ("idle", "Those of the unwatched links that carry too little now.", coverage.idle),
+        (
+            "never_watched",
+            "Links that have never carried enough to be watched.",
+            coverage.blind_spots - unseen,
+        ),
+        ("undetectable", "Links that no configured sensor can see.", unseen),
     ):
         yield GaugeMetricFamily(f"linkmon_links_{name}", text, len(links))

@@ -10,9 +10,9 @@ from tests.support.daemon import Metrics
 
 def test_a_shard_exports_its_own_strengths_and_logs_each_note_once(caplog):
     view = watching()
-    strengths = {link[:2]: Strength(0.5, 0.1) for link in view.network.links}
+    strengths = dict.fromkeys(range(len(view.network.links)), Strength(0.5, 0.1))
     engine, share = (
-        SimpleNamespace(strengths=lambda: strengths, notes=lambda: ["Odd."]),
+        SimpleNamespace(link_strengths=lambda: strengths, notes=lambda: ["Odd."]),
         Share(view.network, 0, 2),
     )
     findings, setup = Findings(view), SimpleNamespace(engine=engine, config=view, share=share)

@@ -100,7 +100,7 @@ def _row(view: View, event: Event, repair: Event | None) -> dict[str, Any]:
         which = f"{event.id} --shard {shard}/{shards}" if shards > 1 else event.id
         commands = "" if record.note else f"To stop the reminders: linkmon acknowledge {which}\n"
         row |= next_step(view, record) | {
-            "tone": "failed" if event.failed or str(event.kind) == "leak" else "suspected",
+            "tone": "failed" if event.failed or event.kind == "leak" else "suspected",
             "badge": "acknowledged" if record.note else "open",
             "commands": f"{commands}If it stays open after the repair: linkmon clear {which}",
         }

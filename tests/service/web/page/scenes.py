@@ -38,7 +38,9 @@ def grid(side):
     return Network(links, directed=False)
 
 
-def health(states, unwatched=(), undetectable=()):
+def health(states, unwatched=(), undetectable=(), never_watched=()):
+    """`unwatched` links lack a sensor, unless it maps them to other reasons. The others take 90 s."""
+    reasons = dict(unwatched) if isinstance(unwatched, dict) else dict.fromkeys(unwatched, "sensor")
     heard = {node: state != "never_heard" for node, state in states.items()}
     return Health(
         sensors=states,
@@ -49,6 +51,9 @@ def health(states, unwatched=(), undetectable=()):
         undetectable=np.array(undetectable, dtype=int),
         calibrated="up" in states.values() and "calibrating" not in states.values(),
         dropped={},
+        detection_time=np.full(20_000, 90.0),
+        reasons=reasons | dict.fromkeys(undetectable, "no_sensor"),
+        blind_spots=np.array([*never_watched, *undetectable], dtype=int),
     )
 
 

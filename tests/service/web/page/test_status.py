@@ -53,6 +53,39 @@ def drawn(view, **query):
             "Sensor 3 is silent",
         ),
         ({"health": health({"2": "up", "3": "clock"})}, "degraded", "not every sensor", "wrong clock"),
+        ({"health": health({"2": "up"}, {1: "off"})}, "ok", "No failure", None),
+        (
+            {"health": health({"2": "up"}, {1: "idle"}, never_watched=[1])},
+            "ok",
+            "No failure",
+            "never carried",
+        ),
+        (
+            {"health": health({"2": "up"}, {1: "idle"})},
+            "degraded",
+            "1 link unwatched",
+            "too little now: 1→2.",
+        ),
+        (
+            {"health": health({"2": "up"}, {1: "no_sensor"})},
+            "degraded",
+            "1 link",
+            "through a link that is down",
+        ),
+        ({"health": health({"2": "up"}, dict.fromkeys(ALL, "learning"))}, "starting", "Learning", "2 more"),
+        (
+            {"health": health({"2": "up"}, dict.fromkeys(ALL, "idle"), never_watched=ALL)},
+            "degraded",
+            "no link is watched",
+            "A blind spot",
+        ),
+        ({"alarms": [failure(kind="leak", node="2", loss=1e-4)]}, "alarm", "Node 2 is leaking", None),
+        (
+            {"alarms": [failure(("1", "2"), reason="commanded")]},
+            "alarm",
+            "does not carry, though it is told",
+            None,
+        ),
         ({"caught_up_to": time.monotonic() - 100}, "degraded", "Behind: the last", None),
         ({"store_problem": "the disk is full"}, "degraded", "needs attention", "The disk is full."),
         ({"alarms": [failure(("1", "2"))]}, "alarm", "Link 1→2 failed", None),
@@ -81,6 +114,16 @@ def test_each_link_is_drawn_in_its_state():
     alarms = [failure(("5", "1")), failure(("5", "1"), ("1", "2"), id=2)]
     view = watching(alarms=alarms, health=health({"2": "up"}, [3], [4]))
     assert link_states(view) == ["failed", "suspected", "watched", "unwatched", "undetectable"]
+
+
+def test_each_link_says_how_soon_its_failure_would_be_named_or_why_it_would_not():
+    view = watching(health=health({"2": "up"}, {1: "off", 2: "idle", 3: "error"}, never_watched=[2]))
+    assert [(row["title"], row["state"]) for row in shown(view)["links"]["rows"]][:4] == [
+        ("3→4", "not watched: its model met a fault; see the log"),
+        ("2→3", "a blind spot: it has never carried enough"),
+        ("5→1", "watched: a failure would be named in about 90 s"),
+        ("1→2", "not watched: it is told to stop"),
+    ]
 
 
 def test_without_the_broker_nothing_counts_as_watched_or_up():
