@@ -16,7 +16,17 @@ SPEED = (
     "sizing",
 )
 SIMULATORS = ("swmm", "water", "grid")
-NAMES = (*SPEED, "accuracy", "weights", "false_alarms", "placement", "forecast", "jump_forecast", *SIMULATORS)
+NAMES = (
+    *SPEED,
+    "accuracy",
+    "drills",
+    "weights",
+    "false_alarms",
+    "placement",
+    "forecast",
+    "jump_forecast",
+    *SIMULATORS,
+)
 
 
 def main(names: list[str]) -> int:

@@ -23,6 +23,10 @@ ALLOWED = {
     "config": {"network", "instruments", "engine", "telemetry", "service"},
     "service": {"network", "diagnosis", "engine", "health", "model", "telemetry", "plotting", "config"},
     "simulation": {"network", "diagnosis", "telemetry", "config"},
+    "backtest": {
+        *("network", "estimation", "relations", "diagnosis", "coverage", "model", "engine"),
+        *("telemetry", "plotting", "config", "service"),
+    },
 }
 
 

@@ -13,6 +13,7 @@ import typer
 from monitor.cli.history import History, QueryOption, SinceOption, SourcesArgument, UntilOption
 from monitor.cli.operating import say
 from monitor.cli.options import DEFAULT_CONFIG, ConfigOption, JsonOption
+from monitor.cli.output import check_output, say_table
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
@@ -53,7 +54,7 @@ def command(
 
     settings, history = load_config(config), History(sources, query, since, until)
     if output:
-        _check_output(output, *history.files, config)
+        check_output("--output", output, *history.files, config)
     engine, wording = settings.engine(), Wording(settings.labels, directed=settings.network.directed)
     events = []
     with history.read(settings, "Learning") as batches:
@@ -85,14 +86,6 @@ def command(
         log.info("Wrote %s. Give it to `linkmon run` or `linkmon replay` with --model.", output)
 
 
-def _check_output(output: Path, *inputs: Path) -> None:
-    """Before the work, which may take minutes."""
-    if not output.parent.is_dir() or (output.exists() and not output.is_file()):
-        raise InputError(f"--output: {output} is not a file in a directory that exists")
-    if output.exists() and any(path.exists() and output.samefile(path) for path in inputs):
-        raise InputError(f"--output: {output} is being read; name another file")
-
-
 def _doubts(engine: Engine, events: list[Event], wording: Wording) -> list[str]:
     """Why this recording may teach less than it should."""
     from monitor.diagnosis.events import ALARM_KINDS
@@ -122,21 +115,15 @@ def _show(summary: Summary, wording: Wording, degree: int) -> None:
         for one in summary.links
     ]
     nodes = [(wording.node(one.node), one.law, _spelled(one.time_constant)) for one in summary.nodes]
-    _table(("Link", "Weight, 1/s" + "²" * (degree == 2), ""), links)
+    say_table(("Link", "Weight, 1/s" + "²" * (degree == 2), ""), links)
     say("")
-    _table(("Node", "Flow law", "Time constant, s"), nodes)
+    say_table(("Node", "Flow law", "Time constant, s"), nodes)
     if summary.unlearned:
         say(f"Without a balance: {_some([wording.node(node) for node in summary.unlearned])}.")
 
 
 def _some(names: list[str]) -> str:
     return ", ".join(names[:_LISTED]) + (f" and {len(names) - _LISTED:,} more" if names[_LISTED:] else "")
-
-
-def _table(heading: tuple[str, ...], rows: list[tuple[str, str, str]]) -> None:
-    widths = [max(map(len, column)) for column in zip(heading, *rows, strict=True)]
-    for row in (heading, *rows):
-        say("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
 def _spelled(estimate: Estimate | None) -> str:

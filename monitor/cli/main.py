@@ -19,6 +19,7 @@ from monitor.errors import InputError, LinkmonError
 COMMANDS = (
     "run",
     "replay",
+    "backtest",
     "learn",
     "check",
     "place",

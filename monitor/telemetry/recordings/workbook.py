@@ -73,6 +73,9 @@ class Workbook:
             yield block
             progress(min(1, (done := done + block.count("\n")) / sizes[ours[0]]))
 
+    def first_sheet(self) -> str:
+        return "".join(self._blocks(self._book.worksheets[0], "."))
+
     def _blocks(self, sheet: Any, mark: str) -> Iterator[str]:
         sheet.reset_dimensions()  # some programs state a wrong size
         rows, width = islice(sheet.iter_rows(), _ROWS), 0

@@ -124,7 +124,7 @@ class Outlook:
         sure = links + np.log(prior / self._loads.overconfidence) - rival > _log_odds(assumptions.RAISE)
         self._add_regions(sure, lost, rivals)
         rows = np.where(sure.any(axis=1), self._spans[sure.argmax(axis=1)] + _LATENCY_ROWS, np.inf)
-        seconds: Floats = rows * self._plant.table.width / NS
+        seconds: Floats = rows * (self._plant.table.width or 1) / NS
         return seconds
 
     def _add_regions(self, sure: Bools, lost: float, rivals: bool) -> None:
