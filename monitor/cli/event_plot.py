@@ -12,7 +12,7 @@ from monitor.diagnosis.events import Event
 from monitor.plotting import evidence
 from monitor.plotting.event import Strengths, plot_event
 from monitor.plotting.evidence import Trace
-from monitor.samples import Samples
+from monitor.samples import NS, Samples
 from monitor.service.wording import Wording
 
 _LOOKS = 60
@@ -25,12 +25,12 @@ def draw_event(config: Config, batches: Iterable[Samples], event: Event, period:
     start, end = evidence.window(event, period)
     names = evidence.channels_of_event(channels, event)
     link = next((network.find(one.tail, one.head, one.name) for one in event.candidates), None)
-    near, looks = [], []
-    for samples in _slices(batches, np.linspace(start, end, _LOOKS).astype(np.int64)):
-        if (now := int(np.median(samples.time_ns))) > end:
+    near, looks, last = [], [], end + round(evidence.HELD_PERIODS * period * NS)
+    for samples in _slices(batches, np.append(np.linspace(start, end, _LOOKS).astype(np.int64), last)):
+        if (now := int(np.median(samples.time_ns))) > last:
             break
         engine.feed(samples)
-        if samples.time_ns.max() >= start:
+        if samples.time_ns.max() >= start and now <= end:
             near.append(samples)
             if link is not None and (strength := engine.link_strengths().get(link)):
                 looks.append((now, strength.ratio, strength.deviation))
@@ -42,10 +42,8 @@ def draw_event(config: Config, batches: Iterable[Samples], event: Event, period:
         time_ns, values = evidence.trace_of(shown, channels.index[name]).within(start, end)
         scale, offset = config.scales.get(name, (1.0, 0.0))
         readings = Trace(time_ns, offset + scale * values)
-        traces[wording.channel(name)] = (
-            readings,
-            predicted.get(name) or evidence.without_jump(event, name, readings),
-        )
+        expected = predicted.get(name) or evidence.without_jump(event, name, readings)
+        traces[wording.channel(name)] = readings, expected and expected.within(start, end)
     strengths = None
     if link is not None and looks:
         strengths = Strengths(wording.link(*network.key(link)), *map(np.array, zip(*looks, strict=True)))

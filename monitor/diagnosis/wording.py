@@ -92,8 +92,9 @@ class Phrases:
         if loss := event.loss:
             seconds, period = _period(loss)
             return f"It loses {self._amount(loss * seconds, event.node or '')} {period}."
-        lowest = min((seen.order for seen in event.evidence), default=0)
-        nearest = sorted((seen for seen in event.evidence if seen.order == lowest), key=clarity, reverse=True)
+        clear = [seen for seen in event.evidence if _has_sure_sign(seen)]
+        lowest = min((seen.order for seen in clear), default=0)
+        nearest = sorted((seen for seen in clear if seen.order == lowest), key=clarity, reverse=True)
         if not nearest or event.kind == "sensor_fault" or event.reason == "merged":
             return ""
         seconds, period = _period(max(abs(seen.size) for seen in nearest))
@@ -184,6 +185,11 @@ def probability(event: Event) -> float:
 def clarity(seen: Evidence) -> float:
     """A jump's size in standard deviations."""
     return abs(seen.size) / seen.uncertainty if seen.uncertainty else float("inf")
+
+
+def _has_sure_sign(seen: Evidence) -> bool:
+    """It stands out of its noise, and the claim does not predict the opposite."""
+    return clarity(seen) >= 2 and seen.size * (seen.predicted or seen.size) > 0
 
 
 def _adverb(event: Event) -> str:

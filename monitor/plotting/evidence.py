@@ -14,6 +14,8 @@ from monitor.diagnosis.wording import clarity
 from monitor.samples import NS, Channels, Samples
 
 MOST_CHANNELS = 4
+HELD_PERIODS = 40
+"""The engine's predictions may trail the newest sample by this much, as it waits for late ones."""
 _BEFORE, _AFTER = 2.0, 1.5
 """Times the span that the decision took in."""
 _FEWEST_PERIODS = 12

@@ -67,6 +67,13 @@ def test_an_event_says_what_happened_what_the_readings_did_and_how_sure_it_is(to
     assert describe(told) == f"At 5.003 s, {sentence}"
 
 
+@pytest.mark.parametrize(
+    "seen", [Evidence("a", "a", 1, 1.0, 0.6, 1), Evidence("a", "a", 1, 1.0, 0.1, 1, -3.0)]
+)
+def test_no_direction_is_stated_where_it_is_in_doubt(seen):
+    assert Phrases().observation(event("link_restored", candidates=ONE, evidence=(seen,))) == ""
+
+
 def test_the_orders_and_sizes_are_kept_apart():
     assert Phrases().measurements(event("link_failure", evidence=SEEN[1:])) == [
         "b: derivative 1 jumped by -0.00599 ± 0.0004; the likeliest link predicts -0.00435",

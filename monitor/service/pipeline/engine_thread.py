@@ -123,7 +123,7 @@ class EngineThread:
                 # A sensor is not silent for the time that its samples spend in the backlog.
                 self._assess(arrived)
                 self._publish()
-                self._predictions.complete(self._view.newest_ns)
+                self._predictions.complete(self._view.newest_ns or 0)
                 due = time.monotonic() + max(_TICK, (time.thread_time() - began) / _TICK_SHARE)
                 self._forget()
                 self._findings.refresh(self._setup)

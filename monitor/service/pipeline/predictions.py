@@ -9,7 +9,7 @@ import numpy as np
 
 from monitor.diagnosis.events import Event
 from monitor.plotting import evidence
-from monitor.samples import Samples
+from monitor.samples import NS, Samples
 from monitor.service.storage.event_writer import EventWriter
 
 if TYPE_CHECKING:
@@ -22,7 +22,8 @@ class Predictions:
 
     def __init__(self, engine: Engine, writer: EventWriter) -> None:
         self._engine, self._writer = engine, writer
-        self._growing: dict[int, tuple[Event, int]] = {}
+        self._growing: dict[int, tuple[Event, list[int]]] = {}
+        """With the times at which each is to be taken again."""
 
     def note(self, events: Iterable[Event], health: Health) -> None:
         for event in {event.id: event for event in events}.values():
@@ -30,12 +31,16 @@ class Predictions:
             if record and record.announced and self._take(event):
                 nodes = evidence.channels_of_event(self._engine.channels, event)
                 period = max(health.period.get(node) or 0.0 for node in nodes)
-                self._growing[event.id] = event, evidence.window(event, period)[1]
+                end = evidence.window(event, period)[1]
+                self._growing[event.id] = event, [end, end + round(evidence.HELD_PERIODS * period * NS)]
 
-    def complete(self, newest_ns: int | None) -> None:
-        due = [key for key, (_, end) in self._growing.items() if newest_ns and newest_ns >= end]
+    def complete(self, newest_ns: int) -> None:
+        due = [key for key, (_, times) in self._growing.items() if newest_ns >= times[0]]
         for key in due:
-            self._take(self._growing.pop(key)[0])
+            event, times = self._growing.pop(key)
+            self._take(event)
+            if later := [time_ns for time_ns in times if time_ns > newest_ns]:
+                self._growing[key] = event, later
         if due:
             self._writer.commit()
 

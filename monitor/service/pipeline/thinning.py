@@ -9,8 +9,8 @@ import numpy as np
 from monitor.arrays import Bools
 from monitor.samples import Samples
 
-_STRETCH = 256
-"""Sampling periods: enough for the engine to check the links after a gap."""
+_STRETCH = 32
+"""Sampling periods: enough for a balance to check its links, while the gaps between stay short."""
 
 
 def thinned(runs: Sequence[Samples], most: int) -> list[Bools]:

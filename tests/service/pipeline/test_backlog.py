@@ -2,6 +2,8 @@ import numpy as np
 
 from monitor.samples import NS, Samples
 from monitor.service.pipeline.backlog import Backlog
+from monitor.simulation.field import Change
+from tests.model.plants import between, busiest, engine_of, failed, plant
 
 
 def batch(start, end, channels=(0,)):
@@ -35,8 +37,22 @@ def test_a_long_overflow_leaves_stretches_from_all_of_its_time():
         backlog.put(batch(start, start + 100))
     left = seconds(emptied(backlog))
     stretches = np.split(left, np.flatnonzero(np.diff(left) > 2) + 1)
-    assert len(left) <= 10_000 and np.diff(left).max() < 5_000
-    assert min(map(len, stretches)) >= 128
+    assert len(left) <= 10_000 and np.diff(left).max() < 600
+    assert min(map(len, stretches)) >= 16
+
+
+def test_a_failure_in_a_backlog_that_lost_most_of_its_samples_is_named():
+    named = 0
+    for seed in range(1, 5):
+        link, backlog, engine = busiest(1_000, seed), Backlog(2_000), engine_of()
+        samples = plant(Change.fail(1_000 + 37 * seed, *link), seed=seed, duration=2_300)
+        engine.feed(between(samples, 0, 600 * NS))
+        dropped = sum(backlog.put(between(samples, t * NS, (t + 20) * NS)) for t in range(600, 2_000, 20))
+        assert dropped >= 5_000
+        for samples_left in [item.samples for item in emptied(backlog)] + [between(samples, 2_000 * NS)]:
+            engine.feed(samples_left)
+        named += failed(engine) == [link]
+    assert named >= 3
 
 
 def test_jobs_keep_their_place():

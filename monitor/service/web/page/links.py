@@ -35,7 +35,7 @@ def state_in_words(coverage: Coverage, link: int) -> str:
         words = "a blind spot" if state == "undetectable" else "not watched"
         return f"{words}: {REASONS[coverage.reasons[link]]}"
     if state == "watched" and seconds is not None:
-        return f"watched: a failure would be named in about {rough_duration(seconds)}"
+        return f"watched: a failure shows in about {rough_duration(seconds)}"
     others = {"planned": "planned work", "off": "down, as planned", "elsewhere": "another shard watches it"}
     return others.get(state, state)
 

@@ -121,7 +121,7 @@ def test_each_link_says_how_soon_its_failure_would_be_named_or_why_it_would_not(
     assert [(row["title"], row["state"]) for row in shown(view)["links"]["rows"]][:4] == [
         ("3→4", "not watched: its model met a fault; see the log"),
         ("2→3", "a blind spot: it has never carried enough"),
-        ("5→1", "watched: a failure would be named in about 90 s"),
+        ("5→1", "watched: a failure shows in about 90 s"),
         ("1→2", "not watched: it is told to stop"),
     ]
 
