@@ -12,7 +12,7 @@ from functools import partial
 
 import numpy as np
 
-from monitor.diagnosis.events import Event
+from monitor.diagnosis.events import ALARM_KINDS, Event
 from monitor.health import Health
 from monitor.samples import Samples
 from monitor.service.history.history import History
@@ -153,7 +153,7 @@ class EngineThread:
             self._predictions.note(events, self._health)
             self._engine_id = self._publisher.writer.next_id
             self._publish()
-            if any(event.candidates or event.kind == "unexplained" for event in events):
+            if any(event.candidates or event.closes or event.kind in ALARM_KINDS for event in events):
                 self._models.hasten()
                 self._findings.hasten()
         self._view.samples += len(samples.channel)

@@ -11,7 +11,8 @@ from monitor.network.graph import Network
 def remainder(alarm: Event, network: Network) -> Event | None:
     """The part of an alarm that is about the network as it is now."""
     if not alarm.candidates:
-        return alarm if not alarm.orders or any(node in network.index for node in alarm.orders) else None
+        nodes = [alarm.node] if alarm.node else list(alarm.orders)
+        return alarm if not nodes or any(node in network.index for node in nodes) else None
     rest = tuple(
         link for link in alarm.candidates if network.find(link.tail, link.head, link.name) is not None
     )

@@ -190,10 +190,11 @@ class StateDirectory:
 
 
 def _same_failure(one: Event, other: Event) -> bool:
-    """They name a link in common (or else a sensor), and each happened before the other was decided."""
+    """They name a link in common (or else a node or a sensor), and each happened before the other was decided."""
 
     def subjects(event: Event) -> set[object]:
-        return {(link.tail, link.head) for link in event.candidates} or set(event.orders)
+        links: set[object] = {(link.tail, link.head, link.name) for link in event.candidates}
+        return links or ({event.node} if event.node else set(event.orders))
 
     together = one.time_ns <= other.reported_at_ns and other.time_ns <= one.reported_at_ns
     return together and bool(subjects(one) & subjects(other))

@@ -5,6 +5,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from monitor.network.graph import Network
 from monitor.service.operator.requests import Acknowledge, Clear, Declare, Expect
 from monitor.service.records import Plan
 from tests.service.publishing import NOTE, Publishing
@@ -178,3 +179,15 @@ def test_a_change_is_shown_as_being_weighed_until_it_is_decided(tmp_path):
         assert list(service.view.weighing) == [1]
         service.enter(event(1, kind="disturbance", node="2", reason="balance"))
         assert service.view.weighing == {}
+
+
+def test_a_leak_is_an_alarm_until_its_loss_ends_or_its_node_is_removed(tmp_path):
+    here, gone = (event(n, kind="leak", node=node, loss=0.1) for n, node in ((1, "2"), (2, "5")))
+    with closing(Publishing(tmp_path)) as service:
+        service.enter(here, here)
+        service.enter(gone, here, gone)
+        service.publisher.configure(Network([("1", "2")]), lambda event: True)
+        service.wait(0)
+        assert service.view.alarms == {1: here}
+        service.enter(event(3, kind="link_restored", node="2", closes=(1,)))
+        assert service.view.alarms == {}
