@@ -1,4 +1,4 @@
-"""Measurements of accuracy and speed. `python -m benchmarks [NAME ...]` prints their tables."""
+"""Measurements of accuracy and speed. `python -m benchmarks [NAME [OPTION ...]]` prints their tables."""
 
 import os
 

@@ -1,42 +1,22 @@
-"""Runs the named benchmarks, or all of them, each in a process of its own."""
+"""Runs one benchmark with its options, or all of them, each in a process of its own."""
 
 import subprocess
 import sys
 
-SPEED = (
-    "busy",
-    "learning",
-    "storm",
-    "kernels",
-    "throughput",
-    "scaling",
-    "memory",
-    "startup",
-    "latency",
-    "sizing",
-)
-SIMULATORS = ("swmm", "water", "grid")
-NAMES = (
-    *SPEED,
-    "accuracy",
-    "drills",
-    "weights",
-    "false_alarms",
-    "placement",
-    "forecast",
-    "jump_forecast",
-    *SIMULATORS,
-)
+SPEED = ("busy", "throughput", "sizing", "memory", "storm")
+ACCURACY = ("swmm", "works", "field", "accuracy", "weights", "false_alarms", "water", "grid")
+NAMES = (*SPEED, *ACCURACY, "drills", "placement", "forecast", "jump_forecast")
 
 
-def main(names: list[str]) -> int:
-    if unknown := [name for name in names if name not in NAMES]:
-        print(f"there is no benchmark {unknown[0]!r}; choose from {', '.join(NAMES)}", file=sys.stderr)
+def main(arguments: list[str]) -> int:
+    names, options = arguments[:1] or NAMES, arguments[1:]
+    if names[0] not in NAMES:
+        print(f"there is no benchmark {names[0]!r}; choose from {', '.join(NAMES)}", file=sys.stderr)
         return 2
     failed = []
-    for name in names or NAMES:
+    for name in names:
         print(f"## {name}\n", flush=True)
-        if subprocess.run([sys.executable, "-m", f"benchmarks.{name}"]).returncode:
+        if subprocess.run([sys.executable, "-m", f"benchmarks.{name}", *options]).returncode:
             failed.append(name)
     if failed:
         print(f"did not finish: {', '.join(failed)}", file=sys.stderr)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.claims import Loss
 from benchmarks.scoring import Score, Truth, score
 from monitor import Dynamics, Engine, Event, Network, Samples
 from monitor.arrays import Floats
@@ -36,6 +37,7 @@ class Case:
     switched: Sequence[tuple[str, str]] = ()
     textbook_rank: int | None = None
     """Where the signature match puts the failed link; 1 is first."""
+    losses: Sequence[Loss] = ()
 
     def samples(self) -> Samples:
         return to_samples(np.round(self.times * NS).astype(np.int64), self.readings)
@@ -68,11 +70,13 @@ class Case:
             write_recording(stream, self.sensors, [self.samples()], wide=True)
 
 
-def scored(make: Callable[[int], Case], count: int, description: str | None) -> Iterator[tuple[Case, Score]]:
-    """Make, keep and score the cases that the command line asks for, with a line on each to stderr."""
+def chosen(
+    make: Callable[[int], Case], count: int, description: str | None, first: int = 0
+) -> Iterator[Case]:
+    """Make and keep the cases that the command line asks for, and give those that are to be run."""
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--cases", type=int, default=count, metavar="N", help=f"how many; {count} by default")
-    parser.add_argument("--first", type=int, default=0, metavar="K", help="the number of the first case")
+    parser.add_argument("--first", type=int, default=first, metavar="K", help="the number of the first case")
     parser.add_argument("--keep", type=Path, metavar="FOLDER", help="write each case to a folder in this one")
     parser.add_argument("--no-engine", action="store_true", help="with --keep, only write the cases")
     options = parser.parse_args()
@@ -85,8 +89,14 @@ def scored(make: Callable[[int], Case], count: int, description: str | None) -> 
         if options.keep:
             case.save(options.keep / case.name)
         if not options.no_engine:
-            result = score(case.truths, case.reports())
-            print(f"{case.name}: {result}", file=sys.stderr, flush=True)
-            yield case, result
+            yield case
     if options.no_engine:
         parser.exit()
+
+
+def scored(make: Callable[[int], Case], count: int, description: str | None) -> Iterator[tuple[Case, Score]]:
+    """Score the cases that the command line asks for, with a line on each to stderr."""
+    for case in chosen(make, count, description):
+        result = score(case.truths, case.reports())
+        print(f"{case.name}: {result}", file=sys.stderr, flush=True)
+        yield case, result

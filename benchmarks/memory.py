@@ -1,60 +1,41 @@
-"""Peak resident memory of `run` and `replay`, on a stream and on one ten times as long."""
+"""The daemon's memory and speed as it learns a steady plant of 10,000 sensors, and then watches it.
 
-import subprocess
-import tempfile
-import time
-from pathlib import Path
+The samples come through Mosquitto, 100 in a message.
+"""
 
-import numpy as np
+import argparse
 
-from benchmarks import rig
+from benchmarks import rig, steady
 
-SHORT = {100: 10_000, 10_000: 200}
-"""Rows of the short stream, by the number of sensors."""
-
-
-def _run(sensors: int, rows: int) -> list[float]:
-    peaks = []
-    with rig.broker() as broker, rig.daemon(sensors, broker.port) as daemon:
-        for first in range(0, 10 * rows, rows):
-            broker.publish(rig.as_packets(rig.healthy(sensors, rows, first), first, 100))
-            daemon.wait_for_samples((first + rows) * sensors)
-            peaks.append(rig.peak_megabytes(daemon.pid))
-    return [peaks[0], peaks[-1]]
-
-
-def _replay(sensors: int, rows: int) -> list[float]:
-    peaks = []
-    with tempfile.TemporaryDirectory() as folder:
-        config, recording = rig.ring_config(Path(folder), sensors), Path(folder, "recording.csv")
-        recording.write_text(",".join(["time", *map(str, range(sensors))]) + "\n")
-        for parts in (range(1), range(1, 10)):
-            with recording.open("a") as file:
-                for first in (part * rows for part in parts):
-                    times = np.arange(first, first + rows) / rig.RATE
-                    np.savetxt(file, np.c_[times, rig.healthy(sensors, rows, first)], "%.6f", ",")
-            command = [*rig.LINKMON, "replay", "--config", str(config), str(recording)]
-            with Path(folder, "log").open("w+") as log:
-                replay, peak = subprocess.Popen(command, stdout=log, stderr=log), 0.0
-                while replay.poll() is None:
-                    peak = max(peak, rig.peak_megabytes(replay.pid))
-                    time.sleep(0.02)
-                log.seek(0)
-                assert replay.returncode == 0, log.read()
-            peaks.append(peak)
-    return peaks
+SENSORS, TURNS, ROWS = 10_000, 4, 500
 
 
 def main() -> None:
-    _replay(2, 100)  # Compile now, as that takes memory too.
-    rig.table(
-        ["Command", "Sensors", "Samples, short", "MB, short", "MB, ten times as long"],
-        [
-            [name, f"{sensors:,}", f"{sensors * rows:,}", *(f"{peak:.0f}" for peak in measure(sensors, rows))]
-            for sensors, rows in SHORT.items()
-            for name, measure in (("`run`", _run), ("`replay`", _replay))
-        ],
-    )
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--sensors", type=int, default=SENSORS, metavar="N", help="a multiple of 100")
+    sensors = parser.parse_args().sensors
+    values, rows = steady.tile(TURNS * ROWS).values, []
+    with rig.broker() as broker, rig.daemon(steady.TILE, broker.port) as daemon:
+        # Compile the kernels now, as that takes memory too.
+        broker.publish(rig.as_packets(steady.readings(values, steady.TILE, 0), 0, 100))
+        daemon.wait_for_samples(values.size)
+    with rig.broker() as broker, rig.daemon(sensors, broker.port) as daemon:
+        for first in range(0, TURNS * ROWS, ROWS):
+            began = rig.cpu_seconds(daemon.pid)
+            for row in range(first, first + ROWS, 100):
+                broker.publish(
+                    rig.as_packets(steady.readings(values[row : row + 100], sensors, row), row, 100)
+                )
+                daemon.wait_for_samples((row + 100) * sensors, 3)
+            rows.append(
+                [
+                    f"{first:,} to {first + ROWS:,}",
+                    f"{ROWS * sensors / (rig.cpu_seconds(daemon.pid) - began):,.0f}",
+                    f"{daemon.metric('linkmon_sensor_learning'):,.0f}",
+                    f"{rig.peak_megabytes(daemon.pid):,.0f}",
+                ]
+            )
+    rig.table(["Samples of each sensor", "Samples a CPU-second", "Sensors still learning", "Peak MB"], rows)
 
 
 if __name__ == "__main__":

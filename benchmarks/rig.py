@@ -20,20 +20,15 @@ from pathlib import Path
 from typing import NamedTuple
 
 import msgspec
-import numpy as np
 
-from monitor import Samples
 from monitor.arrays import Floats
 from monitor.samples import NS
 from monitor.simulation.broker import free_port
 
 LINKMON = (sys.executable, "-m", "monitor")
-SOURCE = Path(__file__).parents[1]
-ORDER = 4
 RATE = 100
 START = 1_700_000_000 * NS
-NOISE = 1e-5
-_PATIENCE = 180
+_PATIENCE = 900
 
 
 def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
@@ -42,38 +37,20 @@ def table(head: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
     print()
 
 
-def ring_config(folder: Path, nodes: int, more: str = "", *, steady: bool = False) -> Path:
-    """A ring with a sensor at every node: of integrators and one-way, or that of `benchmarks.steady`."""
-    dynamics = "relative_degree = 1" if steady else "A = [[0.0]]\nB = [[1.0]]\nC = [[1.0]]"
+def ring_config(folder: Path, nodes: int, more: str = "") -> Path:
+    """The ring of `benchmarks.steady`, with a sensor at every node."""
     names = [str(node) for node in range(nodes)]
     path = folder / "config.toml"
     path.write_text(
-        f'[network]\ndirected = {json.dumps(not steady)}\ncoupling = "diffusive"\n'
+        "[network]\ndirected = false\n"
         f"links = {json.dumps([[names[node - 1], name] for node, name in enumerate(names)])}\n"
-        f"[dynamics]\n{dynamics}\n"
-        f"[sensors]\nnodes = {json.dumps(names)}\n[detector]\nmax_order = {ORDER}\n{more}"
+        f"[dynamics]\nrelative_degree = 1\n[sensors]\nnodes = {json.dumps(names)}\n{more}"
     )
     return path
 
 
-def noisy(values: Floats, seed: int = 0) -> Floats:
-    return (values + np.random.default_rng(seed).normal(0, NOISE, values.shape)).round(6)
-
-
-def healthy(channels: int, rows: int, first: int = 0) -> Floats:
-    """Noisy sines, shaped (row, channel)."""
-    return noisy(np.sin(np.arange(first, first + rows)[:, None] / RATE / 2 + np.arange(channels)), first)
-
-
-def as_samples(values: Floats, first: int = 0, run: int = 1) -> Samples:
-    """The rows from `first` on, as the channels would send them in turn, `run` samples at a time."""
-    rows, channel = np.indices(values.shape)
-    columns = channel, START + (first + rows) * (NS // RATE), values
-    return Samples(*(column.reshape(-1, run, values.shape[1]).swapaxes(1, 2).ravel() for column in columns))
-
-
 def as_messages(values: Floats, first: int = 0, run: int = 1) -> Iterator[list[tuple[str, bytes]]]:
-    """The same as rounds of JSON messages, one for each channel."""
+    """The rows from `first` on, as rounds of JSON messages of `run` samples, one for each channel."""
     topics = [f"sensors/{channel}" for channel in range(values.shape[1])]
     for row in range(0, len(values), run):
         times = [START + (first + row + later) * (NS // RATE) for later in range(run)]
@@ -123,7 +100,7 @@ def peak_megabytes(pid: int) -> float:
 
 
 @contextmanager
-def _serving(command: Sequence[object], port: int, log: Path, folder: Path | None = None) -> Iterator[int]:
+def _serving(command: Sequence[object], port: int, log: Path) -> Iterator[int]:
     """Run a server, and give its process id once it listens."""
 
     def listening() -> bool:
@@ -133,7 +110,7 @@ def _serving(command: Sequence[object], port: int, log: Path, folder: Path | Non
             return probe.connect_ex(("127.0.0.1", port)) == 0
 
     with log.open("w") as output:
-        process = subprocess.Popen(list(map(str, command)), stdout=output, stderr=output, cwd=folder)
+        process = subprocess.Popen(list(map(str, command)), stdout=output, stderr=output)
     try:
         wait_until(listening, f"{command[0]} to listen", 0.05)
         yield process.pid
@@ -190,8 +167,8 @@ class Daemon:
 
 
 @contextmanager
-def daemon(nodes: int, broker_port: int, *, steady: bool = False, source: Path = SOURCE) -> Iterator[Daemon]:
-    """`linkmon run` on a ring, subscribed. `source` is the folder that holds the package."""
+def daemon(nodes: int, broker_port: int) -> Iterator[Daemon]:
+    """`linkmon run` on a ring, subscribed."""
     with tempfile.TemporaryDirectory() as folder:
         port = free_port()
         config = ring_config(
@@ -199,9 +176,8 @@ def daemon(nodes: int, broker_port: int, *, steady: bool = False, source: Path =
             nodes,
             f'[mqtt]\nurl = "mqtt://127.0.0.1:{broker_port}"\n[http]\nlisten = "127.0.0.1:{port}"\n'
             f"[state]\ndirectory = {json.dumps(folder)}\n",
-            steady=steady,
         )
-        with _serving([*LINKMON, "run", "--config", config], port, Path(folder, "log"), source) as pid:
+        with _serving([*LINKMON, "run", "--config", config], port, Path(folder, "log")) as pid:
             running = Daemon(pid, port)
             wait_until(lambda: running.metric("linkmon_mqtt_connected"), "the daemon to connect")
             time.sleep(0.5)  # for the subscription

@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from statistics import median
 from typing import NamedTuple
 
 from monitor import Event
 
-_NEED_A_TRUTH = ("link_failure", "link_restored", "node_failure", "unexplained")
+NEED_A_TRUTH = ("link_failure", "link_restored", "node_failure", "leak", "unexplained")
 
 
 class Truth(NamedTuple):
-    """A change to a two-way link."""
+    """A change to a link, or a leak."""
 
     kind: str
     time: float
@@ -19,6 +20,8 @@ class Truth(NamedTuple):
     """Seconds by which an event's time may be off."""
     optional: bool = False
     """Routine switching: naming the link is right, and so is silence."""
+    name: str | None = None
+    """Of a link that has one, or of the node that leaks."""
 
 
 @dataclass
@@ -37,11 +40,20 @@ class Score:
         """The truths whose link is one of at most so many candidates."""
         return sum(0 < count <= most for count in self.candidates)
 
+    def cells(self) -> dict[str, object]:
+        return {
+            "Named alone": share(self.among(1), len(self.candidates)),
+            "Among three": share(self.among(3), len(self.candidates)),
+            "Median delay": f"{median(self.delays):.0f} s" if self.delays else "",
+            "False alarms": self.false_alarms,
+            "Sensor faults": self.sensor_faults,
+        }
+
 
 def score(truths: Sequence[Truth], reports: Sequence[Event]) -> Score:
     """An event's last revision gives its verdict. One that was ever an alarm needs a truth behind it."""
     verdicts = {report.id: report for report in reports}
-    raised = {report.id: report.reported_at for report in reversed(reports) if report.kind in _NEED_A_TRUTH}
+    raised = {report.id: report.reported_at for report in reversed(reports) if report.kind in NEED_A_TRUTH}
     result, justified = Score(), set()
     for truth in truths:
         matches = [event for event in verdicts.values() if _matches(event, truth)]
@@ -49,7 +61,7 @@ def score(truths: Sequence[Truth], reports: Sequence[Event]) -> Score:
         if best:
             justified.add(best.id)
         if not truth.optional:
-            result.candidates.append(len(best.candidates) if best else 0)
+            result.candidates.append(max(len(best.candidates), 1) if best else 0)
             result.delays += [raised[best.id] - truth.time] if best else []
     result.false_alarms = len(raised.keys() - justified)
     result.sensor_faults = sum(event.kind == "sensor_fault" for event in verdicts.values())
@@ -57,8 +69,14 @@ def score(truths: Sequence[Truth], reports: Sequence[Event]) -> Score:
 
 
 def _matches(event: Event, truth: Truth) -> bool:
-    kinds = _NEED_A_TRUTH if truth.optional else (truth.kind, truth.kind.replace("link", "node"))
-    named = any({candidate.tail, candidate.head} == set(truth.link) for candidate in event.candidates)
+    kinds = NEED_A_TRUTH if truth.optional else (truth.kind, truth.kind.replace("link", "node"))
+    if truth.kind == "leak":
+        named = event.node == truth.name
+    else:
+        named = any(
+            {one.tail, one.head} == set(truth.link) and truth.name in (None, one.name)
+            for one in event.candidates
+        )
     return event.kind in kinds and named and abs(event.time - truth.time) <= truth.near
 
 

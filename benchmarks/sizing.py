@@ -1,6 +1,6 @@
-"""What the daemon and its broker use at a steady rate, on a plant whose balances are being learned.
+"""What the daemon and its broker use at a steady rate, on a plant whose balances have been learned.
 
-The rows are published at 100 Hz in real time, after a backlog that brings the daemon past its first ones.
+The rows are published at 100 Hz in real time, after a backlog that the daemon learns from.
 The cores are CPU seconds over the seconds of telemetry, so above 1 the daemon cannot keep up.
 """
 
@@ -9,7 +9,7 @@ import time
 from benchmarks import rig, steady
 
 SECONDS = 10
-WARM_ROWS = 500
+WARM_ROWS = 1000
 CASES = ((10, 1), (100, 1), (100, 100), (1000, 100))
 """Sensors, and samples a message."""
 
@@ -18,7 +18,7 @@ def _measure(sensors: int, run: int) -> list[object]:
     rows = WARM_ROWS + SECONDS * rig.RATE
     values = steady.readings(steady.tile(rows, nodes=sensors).values, sensors, 0)
     rounds = rig.as_packets(values[WARM_ROWS:], WARM_ROWS, run)
-    with rig.broker() as broker, rig.daemon(sensors, broker.port, steady=True) as daemon:
+    with rig.broker() as broker, rig.daemon(sensors, broker.port) as daemon:
         broker.publish(rig.as_packets(values[:WARM_ROWS], 0, run))
         daemon.wait_for_samples(WARM_ROWS * sensors)
         before = {pid: rig.cpu_seconds(pid) for pid in (daemon.pid, broker.pid)}

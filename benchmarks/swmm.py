@@ -3,8 +3,10 @@
 Each mesh has 7 to 12 unlike tanks, joined by orifices. Unmeasured inflows wander and step. Levels
 are read every 5 s for 18 hours, with 2 mm of noise, to 1 mm. In three cases of four, one valve closes
 near the end, at once or over 10 s or 30 s. It is any valve with a drop of ten times the noise or more.
+In the fourth, such a valve closes part of the way, as a pipe that fouls does.
 """
 
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,19 +17,25 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 from swmm.toolkit import solver
-from swmm.toolkit.shared_enum import NodeResult, ObjectType
+from swmm.toolkit.shared_enum import LinkResult, NodeResult, ObjectType
 
-from benchmarks.cases import Case, scored
+from benchmarks.cases import Case, chosen
+from benchmarks.claims import Claims, Loss, follow
 from benchmarks.rig import table
-from benchmarks.scoring import Score, Truth, share
+from benchmarks.scoring import Score, score
+from monitor import Dynamics, Engine, Network
 from monitor.arrays import Floats
 
-CASES = 80
+CASES, FIRST = 40, 1000
 SETTLING, DURATION, PERIOD = 10_000, 65_000, 5
 """Seconds. SWMM takes steps of one second, and the levels settle before the recording starts."""
 NOISE, DECIMALS = 0.002, 3
 LOAD_STEPS = 12
 _DISCHARGE = 0.65
+_OPTIONS = [
+    *("FLOW_UNITS CMS", "FLOW_ROUTING DYNWAVE", "ROUTING_STEP 1", "VARIABLE_STEP 0"),
+    *("START_DATE 01/01/2024", "END_DATE 01/03/2024", "HEAD_TOLERANCE 1e-6", "MAX_TRIALS 20"),
+]
 
 
 class Mesh(NamedTuple):
@@ -74,24 +82,22 @@ def _inflows(mesh: Mesh, random: np.random.Generator) -> Floats:
     return np.maximum(level + 0.15 * smooth / smooth.std(axis=0), 0) * list(mesh.inflows.values())
 
 
-def _input_file(mesh: Mesh, stroke: float) -> str:
+def _sections(mesh: Mesh, stroke: float) -> dict[str, list[str]]:
     orifices = [(f"V{a}_{b}", f"T{a}", f"T{b}", diameter) for (a, b), diameter in mesh.valves.items()]
     orifices += [(f"D{tank}", f"T{tank}", f"O{tank}", diameter) for tank, diameter in mesh.drains.items()]
-    sections = {
-        "OPTIONS": [
-            *("FLOW_UNITS CMS", "FLOW_ROUTING DYNWAVE", "ROUTING_STEP 1", "VARIABLE_STEP 0"),
-            *("START_DATE 01/01/2024", "END_DATE 01/03/2024", "HEAD_TOLERANCE 1e-6", "MAX_TRIALS 20"),
-        ],
+    return {
         "STORAGE": [f"T{tank} 0 30 2 FUNCTIONAL 0 0 {area}" for tank, area in enumerate(mesh.areas)],
         "OUTFALLS": [f"O{tank} -1 FREE" for tank in mesh.drains],
         "ORIFICES": [f"{name} {a} {b} SIDE 0 {_DISCHARGE} NO {stroke / 3600}" for name, a, b, _ in orifices],
         "XSECTIONS": [f"{name} CIRCULAR {diameter} 0 0 0" for name, _, _, diameter in orifices],
     }
-    return "".join(f"[{name}]\n" + "\n".join(lines) + "\n" for name, lines in sections.items())
 
 
 @contextmanager
-def _running(text: str) -> Iterator[None]:
+def running(sections: dict[str, list[str]]) -> Iterator[None]:
+    """Start SWMM on these sections of an input file. It takes steps of one second, for two days at most."""
+    parts = ({"OPTIONS": _OPTIONS} | sections).items()
+    text = "".join(f"[{name}]\n" + "\n".join(lines) + "\n" for name, lines in parts)
     with tempfile.TemporaryDirectory() as folder:
         files = [Path(folder, f"mesh.{suffix}") for suffix in ("inp", "rpt", "out")]
         files[0].write_text(text)
@@ -104,14 +110,21 @@ def _running(text: str) -> Iterator[None]:
             solver.swmm_close()
 
 
+def _conductance(valve: int, tail: int, head: int) -> float:
+    """A valve's flow over the root of its drop."""
+    drop = solver.node_get_result(tail, NodeResult.DEPTH) - solver.node_get_result(head, NodeResult.DEPTH)
+    return abs(solver.link_get_result(valve, LinkResult.FLOW)) / abs(drop) ** 0.5
+
+
 def make(number: int) -> Case:
     random = np.random.default_rng([number, 11])
     mesh = _mesh(random)
     inflows, stroke = _inflows(mesh, random), float(random.choice([0, 10, 30]))
-    closing = int(random.integers(DURATION - 15_000, DURATION - 4000)) if number % 4 != 3 else None
+    closing = int(random.integers(DURATION - 15_000, DURATION - 4000))
+    setting = random.uniform(0.35, 0.75) if number % 4 == 3 else 0.0
     names = [f"T{tank}" for tank in range(len(mesh.areas))]
-    levels, truths = [], []
-    with _running(_input_file(mesh, stroke)):
+    levels = []
+    with running(_sections(mesh, stroke)):
         nodes = [solver.project_get_index(ObjectType.NODE, name) for name in names]
         for time, flows in enumerate(inflows.tolist(), -SETTLING):
             if time >= 0 and time % PERIOD == 0:
@@ -121,11 +134,15 @@ def make(number: int) -> Case:
                     (a, b) for a, b in mesh.valves if abs(levels[-1][a] - levels[-1][b]) >= 10 * NOISE
                 ]
                 a, b = carrying[random.integers(len(carrying))]
-                solver.link_set_target_setting(solver.project_get_index(ObjectType.LINK, f"V{a}_{b}"), 0)
-                truths.append(Truth("link_failure", time + stroke / 2, (names[a], names[b]), 12 * PERIOD))
+                valve = solver.project_get_index(ObjectType.LINK, f"V{a}_{b}")
+                before = _conductance(valve, nodes[a], nodes[b])
+                solver.link_set_target_setting(valve, setting)
+            if time == closing + stroke + PERIOD:
+                left = _conductance(valve, nodes[a], nodes[b]) / before if setting else 0.0
             for tank, flow in zip(mesh.inflows, flows, strict=True):
                 solver.node_set_total_inflow(nodes[tank], flow)
             solver.swmm_step()
+    loss = Loss(list(mesh.valves).index((a, b)), closing, closing + stroke, left)
     return Case(
         name=f"swmm-{number}",
         links=[(names[a], names[b]) for a, b in mesh.valves],
@@ -133,25 +150,24 @@ def make(number: int) -> Case:
         sensors=names,
         times=PERIOD * np.arange(len(levels), dtype=float),
         readings=random.normal(levels, NOISE).round(DECIMALS),
-        truths=truths,
+        truths=[loss.truth((names[a], names[b]), 12 * PERIOD, DURATION)],
+        losses=[loss],
         load_steps=LOAD_STEPS,
     )
 
 
 def main() -> None:
-    runs = [(case.load_steps, result) for case, result in scored(make, CASES, __doc__)]
-    steps, total = sum(steps for steps, _ in runs), sum((result for _, result in runs), Score())
-    row = {
-        "Meshes": len(runs),
-        "Closures named": share(total.among(1), len(total.candidates)),
-        "Among three": share(total.among(3), len(total.candidates)),
-        "Median delay": f"{np.median(total.delays):.0f} s" if total.delays else "",
-        "Load steps": steps,
-        "False alarms": total.false_alarms,
-        "Per 100 load steps": f"{100 * total.false_alarms / steps:.2g}",
-        "Sensor faults": total.sensor_faults,
-    }
-    table(list(row), [list(row.values())])
+    total, claims, meshes = Score(), Claims(), 0
+    for case in chosen(make, CASES, __doc__, FIRST):
+        network = Network(case.links, directed=False)
+        engine = Engine(network, Dynamics(1), case.sensors)
+        reports, stated = follow(engine, network, case.samples(), case.losses)
+        result = score(case.truths, reports)
+        print(f"{case.name}: {result}", *stated.cells().values(), sep="; ", file=sys.stderr)
+        total, claims, meshes = total + result, claims + stated, meshes + 1
+    row = {"Meshes": meshes, "Load steps": meshes * LOAD_STEPS} | total.cells()
+    for cells in (row, claims.cells()):
+        table(list(cells), [list(cells.values())])
 
 
 if __name__ == "__main__":

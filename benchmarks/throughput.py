@@ -1,18 +1,19 @@
 """The whole daemon through Mosquitto, beside an aiomqtt loop that only counts, per CPU-second.
 
-Both get the same messages as fast as the broker delivers them, in turns. The CPU time is that of the
-subscribing process alone, and the daemon's includes the scrapes that ask whether it has finished.
+Both get the same messages of a steady plant as fast as the broker delivers them, in turns, once the daemon
+has learned it. The CPU time is that of the subscribing process alone, and the daemon's includes the scrapes
+that ask whether it has finished.
 """
 
 import subprocess
 import sys
 
-from benchmarks import rig
+from benchmarks import rig, steady
 
-CHANNELS = 256
+CHANNELS = 100
 TURNS = 3
-WARM_ROWS = 300
-ROWS = {1: 600, 100: 12_000}
+WARM_ROWS = 1000
+ROWS = {1: 700, 100: 2000}
 """In a turn, by the samples in a message."""
 
 _LOOP = """
@@ -44,12 +45,13 @@ def _loop_seconds(broker: rig.Broker, rounds: list[bytes]) -> float:
 def _rates(run: int) -> tuple[float, float]:
     """Messages a CPU-second of the daemon and of the loop, at `run` samples a message."""
     ours = theirs = 0.0
+    values = steady.readings(steady.tile(WARM_ROWS + TURNS * ROWS[run]).values, CHANNELS, 0)
     with rig.broker() as broker, rig.broker() as other, rig.daemon(CHANNELS, broker.port) as daemon:
-        broker.publish(rig.as_packets(rig.healthy(CHANNELS, WARM_ROWS), 0, run))
+        broker.publish(rig.as_packets(values[:WARM_ROWS], 0, run))
         daemon.wait_for_samples(WARM_ROWS * CHANNELS)
         for turn in range(TURNS):
             first = WARM_ROWS + turn * ROWS[run]
-            rounds = rig.as_packets(rig.healthy(CHANNELS, ROWS[run], first), first, run)
+            rounds = rig.as_packets(values[first : first + ROWS[run]], first, run)
             began = rig.cpu_seconds(daemon.pid)
             broker.publish(rounds)
             daemon.wait_for_samples((first + ROWS[run]) * CHANNELS)
@@ -62,21 +64,9 @@ def _rates(run: int) -> tuple[float, float]:
 def main() -> None:
     measured = {run: _rates(run) for run in ROWS}
     rig.table(
+        ["Samples a message", "Daemon, samples", "Daemon, messages", "Loop, messages", "Daemon over loop"],
         [
-            "Samples a message",
-            "Daemon, samples",
-            "Daemon, messages",
-            "Loop, messages",
-            "Samples over the loop's at 1",
-        ],
-        [
-            [
-                run,
-                f"{ours * run:,.0f}",
-                f"{ours:,.0f}",
-                f"{theirs:,.0f}",
-                f"{ours * run / measured[1][1]:.1f}×",
-            ]
+            [run, f"{ours * run:,.0f}", f"{ours:,.0f}", f"{theirs:,.0f}", f"{ours / theirs:.2f}×"]
             for run, (ours, theirs) in measured.items()
         ],
     )
