@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from monitor import assumptions
 from monitor.arrays import Bools, Floats, Ints
@@ -15,9 +16,8 @@ from monitor.detection.history import History
 from monitor.detection.rows import average
 from monitor.detection.screening import state
 from monitor.detection.screening.filters import WINDOW, jump_filters
-from monitor.detection.screening.folding import LANES, folded
 from monitor.detection.screening.ordering import PATIENCE
-from monitor.detection.screening.stream import ingest, slide
+from monitor.detection.screening.stream import ingest
 from monitor.detection.screening.threshold import FIRST_BLOCKS, quiet_seconds
 from monitor.samples import NS, Samples
 from monitor.settings import DetectorSettings
@@ -313,7 +313,7 @@ def estimate_jumps(values: Floats, period: float, max_order: int, estimator: str
 
     Row n is for the instant `jump_lag` periods before sample n + WINDOW − 1.
     """
-    jumps = np.empty((max(len(values) - WINDOW + 1, 0), max_order + -max_order % LANES))
-    slide(*folded(jump_filters(max_order, estimator)), np.ascontiguousarray(values, dtype=float), jumps)
-    scaled: Floats = jumps[:, :max_order] / float(period) ** np.arange(1, max_order + 1)
+    windows = sliding_window_view(values, WINDOW) if len(values) >= WINDOW else np.empty((0, WINDOW))
+    jumps = windows @ jump_filters(max_order, estimator).T
+    scaled: Floats = jumps / float(period) ** np.arange(1, max_order + 1)
     return scaled

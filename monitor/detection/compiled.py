@@ -23,7 +23,7 @@ _OPTIONS = {
     "_nrt": False,
     "no_cfunc_wrapper": True,
 }
-# A part rounds alike wherever it is merged, as the batches decide which caller a sample meets.
+# A part rounds alike wherever it is merged, so that a steady channel's results are those of the stages.
 _PART_OPTIONS = _OPTIONS | {"fastmath": False, "no_cpython_wrapper": True}
 _ROW_OPTIONS = _OPTIONS | {"_nrt": True}
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor.arrays import Floats, Ints
-from monitor.detection.screening.state import LONGEST_RUN, LOOKAHEAD, Memory
+from monitor.detection.screening.state import LOOKAHEAD, Memory
 
 
 class Trace(NamedTuple):
@@ -77,8 +77,7 @@ class History:
             return self.raw
         record, block = self._memory.levels[self._channel, height], self.period << height
         end = min(int(record["done"]), (self.until - self._origin) // block + 1) if block else 0
-        # A run that was tried and cut short has overwritten the oldest points.
-        oldest = int(record["count"] - record["mask"]) + (LONGEST_RUN >> height)
+        oldest = int(record["count"] - record["mask"])
         numbers = np.arange(max(end - _DEPTH, oldest, 0), max(end, 0))
         places = record["start"] + (numbers & record["mask"])
         values = self._memory.points[self._channel, places]

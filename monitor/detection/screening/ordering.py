@@ -11,7 +11,6 @@ import numpy as np
 from monitor.detection.compiled import rare, step
 from monitor.detection.screening.deadband import REVIEWED, review
 from monitor.detection.screening.grid import restart_grid
-from monitor.detection.screening.hints import prefetch, unlikely
 from monitor.detection.screening.state import FAR, INVALID, LATE, REPEATED, WILD, Record, Records
 
 FIRST_HOLD = 32
@@ -20,7 +19,7 @@ _STEP_RUN = 16
 """Successive samples on another timeline that show the clock to have stepped back."""
 PATIENCE = 64
 """Periods of silence that any sensor is allowed."""
-FADING = 1 - 1 / FAR
+_FADING = 1 - 1 / FAR
 """What each sample leaves of the longest silence."""
 _DROP, _NEW_TIMELINE = -1, -2
 _LARGEST_VALUE = 1e100
@@ -31,13 +30,13 @@ _LARGEST_TIME = 2**62
 def admit(shared: Record, state: Record, raw: Records, levels: Records, time: int, value: float) -> None:
     """Put a sample in its place among the held ones, or count why it is dropped."""
     state["received"] += 1
-    if unlikely(not in_range(time, value)):
+    if not in_range(time, value):
         shared["dropped"][WILD if abs(value) < _LARGEST_VALUE else INVALID] += 1
         return
     count = state["count"]
     step_ns = time - raw[np.uint64((count - 1) & state["mask"])]["time"]
     place = count
-    if unlikely(step_ns <= 0) and count > state["first"]:
+    if step_ns <= 0 and count > state["first"]:
         place = _make_room(shared, state, raw, time, value)
         if place == _DROP:
             return
@@ -47,10 +46,9 @@ def admit(shared: Record, state: Record, raw: Records, levels: Records, time: in
             restart_grid(state, levels, time)
     sample = raw[np.uint64(place & state["mask"])]
     sample["time"], sample["value"] = time, value
-    prefetch(raw, (place + 8) & state["mask"], 0)
     state["count"] += 1
     state["strays"] = 0
-    if unlikely(place < count) and place == state["settled"] > state["first"]:
+    if place < count and place == state["settled"] > state["first"]:
         drop_far_ahead(shared, state, raw)
     hear(shared, state, max(step_ns, 0) if count else shared["clock"] - state["heard"])
 
@@ -64,7 +62,7 @@ def in_range(time: int, value: float) -> bool:
 def hear(shared: Record, state: Record, interval: int) -> None:
     """Note that the channel is alive. Silence beyond its samples' interval is its way of delivering."""
     unheard = shared["clock"] - state["heard"] - interval
-    state["silence"] = max(state["silence"] * FADING, float(unheard))
+    state["silence"] = max(state["silence"] * _FADING, float(unheard))
     if state["heard"] != shared["clock"]:
         state["heard"], state["unled"] = shared["clock"], 0
 
@@ -136,19 +134,8 @@ def settle(shared: Record, state: Record, raw: Records, closing: bool) -> bool:
 def keep_time(shared: Record, state: Record, time: int, interval: int) -> None:
     """Run the shared clock for a sample that has settled, and stop if it is waited for."""
     _run_clock(shared, state, time, interval)
-    if unlikely(time >= state["wake"]) or unlikely(shared["clock"] >= shared["deadline"]):
+    if time >= state["wake"] or shared["clock"] >= shared["deadline"]:
         shared["stop"] = 1
-
-
-@step
-def horizon(shared: Record, state: Record) -> int:
-    """Samples before this time cannot stop the kernel. Neither they nor the next can seize the lead."""
-    lag, left = max(shared["lead"] - state["latest"], 0), shared["deadline"] - shared["clock"]
-    span = _longest_unled(state, lag) - state["unled"] - state["period"]
-    if left < span:
-        span = min(span, left + lag) if left > 0 else 0
-    until: int = min(state["wake"], state["latest"] + span)
-    return until
 
 
 @step

@@ -7,7 +7,6 @@ import math
 import numpy as np
 
 from monitor.detection.compiled import rare, step
-from monitor.detection.screening.hints import unlikely
 from monitor.detection.screening.notices import notify
 from monitor.detection.screening.state import LOOKAHEAD, RECENT, SPIKE, STUCK, STUCK_READING, Record, Records
 
@@ -20,6 +19,8 @@ _LIVELY = 3.0
 _STEADY = 8.0
 """The same speed, in standard deviations of the scatter that rounding to quanta causes."""
 _EVERY_SAMPLE = 0.9
+_RESTING = 0.05
+"""A sensor that repeats this share of its readings rests on its rounding steps, however fast it can move."""
 _EXACT = 1e-7
 """Noise this far below a signal's motion is found only in simulation, where flat means flat."""
 NOISE_MEMORY = 128
@@ -63,7 +64,7 @@ def _is_stuck(shared: Record, state: Record, raw: Records, index: int) -> bool:
     activity, least = state["activity"], state["least_step"]
     # A ramp shows no small step, but it is lively if it moves at every sample, and far more than it scatters.
     steady = activity > _EVERY_SAMPLE * least and activity * activity > _STEADY**2 * state["scatter"]
-    lively = activity > _LIVELY * least or steady
+    lively = (activity > _LIVELY * least or steady) and state["repeats"] < _RESTING * index
     if lively and min(state["smoothness"], _roughness(state)) > (_EXACT * activity) ** 2:
         # The first of the run is kept: a sensor that repeats each reading has no other.
         state["stuck"], state["stuck_value"] = 1, value
@@ -105,7 +106,7 @@ def _is_spike(state: Record, raw: Records, index: int) -> bool:
     else:
         miss = _miss(time, value, t1, y1, t2, y2, t3, y3, t4, y4)
     limit = SPIKE_SQUARE * state["scatter"]
-    if unlikely(miss * miss > limit) and state["good"] > STUCK_RUN:
+    if miss * miss > limit and state["good"] > STUCK_RUN:
         oldest = (state["good"] - 3) & _MASK
         t5, y5 = raw[(index + 3) & mask]["time"], raw[(index + 3) & mask]["value"]
         before = _miss(t2, y2, past_times[oldest], past[oldest], t1, y1, t3, y3, t4, y4)
@@ -117,16 +118,17 @@ def _is_spike(state: Record, raw: Records, index: int) -> bool:
     square = min(miss * miss, limit) if limit else miss * miss
     weight = 1 / NOISE_MEMORY if state["good"] > STUCK_RUN else 1 / _FIRST_MEMORY
     state["scatter"] += (square - state["scatter"]) * weight
-    state["activity"] += (abs(value - y2) - state["activity"]) / RECENT
     track_steps(state, value, y1, y2)
     return False
 
 
 @step
 def track_steps(state: Record, value: float, y1: float, y2: float) -> None:
-    """Keep the least step, and change of step, that is more than rounding."""
+    """Keep the speed, the repeats, and the least step and change of step that are more than rounding."""
     change, bend = abs(value - y2), abs(value - 2 * y2 + y1)
-    if unlikely(change < state["least_step"]) or unlikely(bend < state["quantum"]):
+    state["activity"] += (change - state["activity"]) / RECENT
+    state["repeats"] += change == 0
+    if change < state["least_step"] or bend < state["quantum"]:
         rounding = 1e-14 * (abs(value) + abs(y1))
         if rounding < change < state["least_step"]:
             state["least_step"], state["quantum"] = change, min(change, state["quantum"])

@@ -14,12 +14,9 @@ from numpy.typing import NDArray
 from monitor.arrays import Floats
 from monitor.detection.compiled import rare, step
 from monitor.detection.screening.filters import WINDOW
-from monitor.detection.screening.folding import LANES
-from monitor.detection.screening.hints import prefetch, unlikely
 from monitor.detection.screening.notices import notify
 from monitor.detection.screening.scale import learn
-from monitor.detection.screening.state import CACHE_LINE, JUMP, Record, Records
-from monitor.detection.screening.vectors import respond, tally
+from monitor.detection.screening.state import JUMP, Record, Records
 
 _LONGEST_FILL = 3
 _SIDE = 3
@@ -50,24 +47,19 @@ def ascend(
         passed = False
         while level["done"] < level["count"]:
             at = level["start"] + (level["done"] & level["mask"])
-            if unlikely(math.isnan(points[np.uint64(at)])) and not _resolve_hole(points, level):
+            if math.isnan(points[np.uint64(at)]) and not _resolve_hole(points, level):
                 break
             point = points[np.uint64(at)]
             level["valid"] = 0 if math.isnan(point) else level["valid"] + 1
             level["done"] += 1
             if height:
                 stamps[np.uint64(at)] = state["settled"] & 0xFFFFFFFF
-                prefetch(stamps, at, CACHE_LINE)
-                prefetch(points, at, 2 * CACHE_LINE)
             if level["valid"] >= WINDOW and not state["is_input"]:
                 start = at + 1 - WINDOW
-                if unlikely(_exceeds(shared, level, points, start)) and level["done"] >= level["quiet_until"]:
+                if _exceeds(shared, level, points, start) and level["done"] >= level["quiet_until"]:
                     _trigger(shared, state, level, height, points, start)
                 level["outputs"] += 1
-                if unlikely(level["outputs"] % WINDOW == WINDOW - 1):
-                    for offset in range(0, energies[height].nbytes + 1, CACHE_LINE):
-                        prefetch(energies[height], 0, offset)
-                elif unlikely(level["outputs"] % WINDOW == 0):
+                if level["outputs"] % WINDOW == 0:
                     learn(shared, state, level, height, energies[height])
             if level["done"] & 1 == 0 and height + 1 < len(levels):
                 _append(points, levels[np.uint64(height + 1)], 0.5 * (points[np.uint64(at - 1)] + point))
@@ -79,17 +71,28 @@ def ascend(
 @step
 def _exceeds(shared: Record, level: Record, points: Floats, start: int) -> bool:
     """Add the window's outputs to the level's energies, and tell whether one is beyond its limit."""
-    first, beyond = 0, 0
-    while True:
-        outputs = respond(shared["taps"], shared["skewed"], first, points, start)
-        beyond |= tally(outputs, first, level["energy"], level["limit"])
-        first += LANES
-        if not unlikely(first < shared["orders"]):
-            return beyond != 0
+    beyond = False
+    for order in range(shared["orders"]):
+        square = _respond(shared["taps"], order, points, start) ** 2
+        level["energy"][order] += square
+        beyond |= square > level["limit"][order]
+    return beyond
 
 
 @step
-def store(points: Floats, start: int, mask: int, index: int, value: float) -> None:
+def _respond(taps: Floats, order: int, points: Floats, start: int) -> float:
+    """One filter's output for the window that begins at `start`. Four sums run side by side, for speed."""
+    first = second = third = fourth = 0.0
+    for tap in range(0, WINDOW, 4):
+        first += taps[order, tap] * points[np.uint64(start + tap)]
+        second += taps[order, tap + 1] * points[np.uint64(start + tap + 1)]
+        third += taps[order, tap + 2] * points[np.uint64(start + tap + 2)]
+        fourth += taps[order, tap + 3] * points[np.uint64(start + tap + 3)]
+    return (first + second) + (third + fourth)
+
+
+@step
+def _store(points: Floats, start: int, mask: int, index: int, value: float) -> None:
     """Put point number `index` into the ring that begins at `start`."""
     at = start + (index & mask)
     points[np.uint64(at)] = value
@@ -99,7 +102,7 @@ def store(points: Floats, start: int, mask: int, index: int, value: float) -> No
 
 @step
 def _append(points: Floats, level: Record, value: float) -> None:
-    store(points, level["start"], level["mask"], level["count"], value)
+    _store(points, level["start"], level["mask"], level["count"], value)
     level["count"] += 1
 
 
@@ -128,7 +131,7 @@ def _resolve_hole(points: Floats, level: Record) -> bool:
                     if other != known and not 0 <= other < length:
                         weight *= (missing - other) / (known - other)
                 value += weight * points[start + ((first + known) & mask)]
-        store(points, start, mask, first + missing, value)
+        _store(points, start, mask, first + missing, value)
     return True
 
 
@@ -145,10 +148,9 @@ def _floor(state: Record, height: int, points: Floats, start: int) -> float:
 def _trigger(shared: Record, state: Record, level: Record, height: int, points: Floats, start: int) -> None:
     """Tell of a window with an output beyond its limit, unless rounding explains that."""
     score, floor = 0.0, _floor(state, height, points, start)
-    for first in range(0, shared["orders"], LANES):
-        outputs = respond(shared["taps"], shared["skewed"], first, points, start)
-        for lane in range(LANES):
-            score = max(score, outputs[lane] * outputs[lane] / max(level["limit"][first + lane], floor))
+    for order in range(shared["orders"]):
+        square = _respond(shared["taps"], order, points, start) ** 2
+        score = max(score, square / max(level["limit"][order], floor))
     if score <= 1:
         return
     level["quiet_until"] = level["done"] + WINDOW

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,9 +9,8 @@ from numpy.typing import DTypeLike, NDArray
 
 from monitor.arrays import Floats
 from monitor.detection.screening.filters import WINDOW
-from monitor.detection.screening.folding import LANES, SLOTS, folded, spread
 from monitor.detection.screening.threshold import BLOCKS
-from monitor.settings import HIGHEST_ORDER, MOST_LEVELS
+from monitor.settings import HIGHEST_ORDER
 
 Record = Any
 """One element of a structured array."""
@@ -28,10 +26,6 @@ FAR = 4096
 RECENT = 8
 """Length of the ring of the latest good samples."""
 
-LONGEST_RUN = WINDOW
-"""Samples that are filtered at once. The ring of level 0 has room for as many beside a window."""
-
-CACHE_LINE = 64
 _MOST_NOTICES = 8192
 """One sample may release a quarter of the longest history, and each of those may end a hole."""
 _STAGGER = 4
@@ -44,10 +38,8 @@ DROP_REASONS = ("repeated", "late", "wild_time", "not_finite", "spike", "stuck")
 
 
 def _record(*groups: tuple[str, DTypeLike]) -> np.dtype[Any]:
-    """Fields in the given order, from groups of names that share a type, in whole cache lines."""
-    packed = np.dtype([(name, kind) for names, kind in groups for name in names.split()], align=True)
-    padding = -packed.itemsize % CACHE_LINE
-    return np.dtype([*packed.descr, ("padding", "u1", padding)], align=True) if padding else packed
+    """Fields in the given order, from groups of names that share a type."""
+    return np.dtype([(name, kind) for names, kind in groups for name in names.split()], align=True)
 
 
 RAW = np.dtype([("time", "i8"), ("value", "f8"), ("rejected", "?"), ("distrusted", "?")])
@@ -58,6 +50,8 @@ CHANNEL = _record(
     ("is_input mask received settled count latest wake period steady_from", "i8"),
     # Liveness, on the shared clock: when it was last heard, and how far it has run since that moved.
     ("heard unled", "i8"),
+    # Screening: the readings that equalled the one before.
+    ("repeats", "i8"),
     ("silence scatter activity least_step quantum", "f8"),
     # A steady channel needs none of the fields from here on.
     ("number first hold strays stray_time", "i8"),
@@ -86,12 +80,9 @@ LEVEL = _record(
     ("limit", ("f8", HIGHEST_ORDER)),
 )
 SHARED = _record(
-    # The filters, scaled to unit length, as `folded` and `spread` give them.
-    ("taps", ("f8", HIGHEST_ORDER * WINDOW)),
-    ("spread", ("f8", HIGHEST_ORDER * WINDOW // 2 * LANES)),
-    # The outputs' squares in the run that is being tried, by level, order and window.
-    ("squares", ("f8", (MOST_LEVELS, HIGHEST_ORDER, SLOTS))),
-    ("clock lead deadline notices stop orders skewed", "i8"),
+    # The filters, scaled to unit length.
+    ("taps", ("f8", (HIGHEST_ORDER, WINDOW))),
+    ("clock lead deadline notices stop orders", "i8"),
     ("quiet_ns fixed_threshold", "f8"),
     ("dropped", ("i8", len(DROP_REASONS))),
     # What the kernels have to tell since Python last looked: kind, channel, level, time, start, end.
@@ -125,24 +116,20 @@ def history_length(channels: int) -> int:
 def allocate(channels: int, levels: int, taps: Floats, history: int) -> Memory:
     """All the memory that will ever be needed, written once so that it is resident from the start."""
     # Level 0 is only filtered, as fits use the raw samples. The others span the raw history at least.
-    sizes = np.array(
-        [WINDOW + LONGEST_RUN] + [max(history >> level, 8 * WINDOW) for level in range(1, levels)]
-    )
+    sizes = np.array([2 * WINDOW] + [max(history >> level, 8 * WINDOW) for level in range(1, levels)])
     ends = np.cumsum(sizes + WINDOW)
     memory = Memory(
-        shared=_aligned(SHARED, 1),
-        channels=_aligned(CHANNEL, channels),
+        shared=np.zeros(1, SHARED),
+        channels=np.zeros(channels, CHANNEL),
         raw=np.zeros((channels, history + _STAGGER), RAW),
-        levels=_aligned(LEVEL, channels, levels),
+        levels=np.zeros((channels, levels), LEVEL),
         points=np.full((channels, ends[-1]), np.nan),
         stamps=np.full((channels, ends[-1]), 0, np.uint32),
-        energies=_aligned(np.dtype(float), channels, levels, BLOCKS, len(taps)),
+        energies=np.full((channels, levels, BLOCKS, len(taps)), np.inf),
     )
-    memory.raw["value"], memory.energies[...] = np.nan, np.inf
+    memory.raw["value"] = np.nan
     memory.shared["orders"] = len(taps)
-    folds, memory.shared["skewed"] = folded(taps / np.linalg.norm(taps, axis=1, keepdims=True))
-    for name, numbers in ("taps", folds), ("spread", spread(folds)):
-        memory.shared[name][0, : len(numbers)] = numbers
+    memory.shared["taps"][0, : len(taps)] = taps / np.linalg.norm(taps, axis=1, keepdims=True)
     memory.shared["deadline"] = memory.channels["wake"] = NEVER
     memory.shared["lead"] = -(2**62)
     memory.channels["number"], memory.channels["mask"] = np.arange(channels), history - 1
@@ -150,10 +137,3 @@ def allocate(channels: int, levels: int, taps: Floats, history: int) -> Memory:
     memory.levels["start"], memory.levels["mask"] = ends - sizes, sizes - 1
     memory.levels["limit"] = np.inf
     return memory
-
-
-def _aligned(kind: np.dtype[Any], *shape: int) -> Records:
-    """Zeroed records that begin on a cache line, with room after them for a vector to be read."""
-    size = math.prod(shape) * kind.itemsize
-    space = np.zeros(size + 2 * CACHE_LINE, np.uint8)
-    return space[-space.ctypes.data % CACHE_LINE :][:size].view(kind).reshape(shape)

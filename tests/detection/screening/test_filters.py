@@ -5,12 +5,11 @@ from math import factorial
 import numba
 import numpy as np
 import pytest
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import stats
 
 from monitor.detection.bank import estimate_jumps
-from monitor.detection.screening.filters import WINDOW, jump_filters, jump_lag
-from monitor.detection.screening.scale import trimmed_means
+from monitor.detection.screening.filters import WINDOW, jump_lag
+from monitor.detection.screening.scale import trimmed_mean
 from monitor.detection.screening.threshold import (
     BLOCKS,
     FIRST_BLOCKS,
@@ -18,7 +17,6 @@ from monitor.detection.screening.threshold import (
     RAREST,
     squared_threshold,
 )
-from monitor.settings import HIGHEST_ORDER
 
 ESTIMATORS = pytest.mark.parametrize("estimator", ["polynomial", "difference"])
 
@@ -32,15 +30,6 @@ def test_a_known_jump_is_recovered_beside_a_trend(estimator, order):
     trend = np.polyval(np.ones(order + 1), time)
     values = trend - 2.5 * np.maximum(time - instant, 0) ** order / factorial(order)
     assert estimate_jumps(values, period, 5, estimator)[row, order - 1] == pytest.approx(-2.5, rel=1e-5)
-
-
-@ESTIMATORS
-@pytest.mark.parametrize("max_order", [1, 4, 5, HIGHEST_ORDER])
-def test_the_vector_kernel_equals_plain_products(estimator, max_order):
-    values = np.random.default_rng(0).normal(size=100)
-    taps = jump_filters(max_order, estimator)
-    miss = estimate_jumps(values, 1.0, max_order, estimator) - sliding_window_view(values, WINDOW) @ taps.T
-    assert np.abs(miss / np.linalg.norm(taps, axis=1)).max() < 1e-13
 
 
 def test_the_polynomial_filter_is_a_least_squares_fit():
@@ -64,7 +53,7 @@ def test_the_threshold_is_a_quantile_of_students_t(blocks, rarity):
 
 
 def test_the_trimmed_means_equal_those_by_sorting():
-    compiled = numba.njit(lambda energies, blocks: trimmed_means(energies, 0, blocks))
+    compiled = numba.njit(lambda energies, order, blocks: trimmed_mean(energies, order, blocks))
     random = np.random.default_rng(2)
     for trial in range(200):
         energies, blocks = random.lognormal(sigma=2, size=(BLOCKS, 4)), int(random.integers(1, BLOCKS + 1))
@@ -72,4 +61,4 @@ def test_the_trimmed_means_equal_those_by_sorting():
         energies[blocks:] = np.inf
         columns = np.sort(energies[:blocks].T)
         means = [used[used <= 4 * used[blocks // 2]].mean() for used in columns]
-        assert compiled(energies, blocks) == pytest.approx(means)
+        assert [compiled(energies, order, blocks) for order in range(4)] == pytest.approx(means)

@@ -93,6 +93,16 @@ def test_the_turning_points_of_a_fast_quantised_signal_are_not_stuck(noise):
     assert all(notice.kind == JUMP and notice.score < 1.5 for notice in notices)
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_room_that_rests_on_a_rounding_step_between_quick_moves_is_not_stuck(seed):
+    random = np.random.default_rng(seed)
+    moving = np.arange(len(TIMES)) % 50 >= 30
+    # A logger's means of several readings have far finer steps than the sensor.
+    values = np.round(20 + np.cumsum(moving * random.normal(0, 0.2, len(TIMES))), 3)
+    bank, notices = run(one(TIMES, values))
+    assert not bank.dropped["stuck"] and not of_kind(notices, STUCK)
+
+
 def test_a_jump_shows_through_quantisation():
     values = np.round((0.01 * wave(TIMES) + kink(TIMES, TIMES[5000], 0.5)) / STEP) * STEP
     assert_only_jump(run(one(TIMES, values))[1], TIMES[5000])

@@ -1,4 +1,4 @@
-"""Steady channels and their runs give what the stages give, one sample at a time."""
+"""Steady channels give what the stages give, one sample at a time."""
 
 import os
 import pickle
@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 from monitor.detection.screening.state import HOLE, JUMP, STUCK
-from tests.detection.streams import PERIOD, feed, in_runs, new_bank, one, pick, regular, run, story, wave
+from tests.detection.streams import PERIOD, feed, in_runs, new_bank, one, pick, regular, run, story
 from tests.support import ROOT
 
 
 @pytest.mark.parametrize(("seed", "max_order"), [(0, 4), (1, 1), (2, 6)])
-def test_runs_equal_single_samples_to_the_bit(seed, max_order):
+def test_batches_equal_single_samples_to_the_bit(seed, max_order):
     samples = in_runs(seed, 6000)
     whole = story([samples], max_order)
     assert {notice.kind for notices, *_ in whole[0] for notice in notices} == {JUMP, HOLE, STUCK}
@@ -33,16 +33,6 @@ def test_they_equal_the_stages_to_the_bit_with_every_index_checked():
     env = os.environ | {"NUMBA_DISABLE_JIT": "1"}
     short, staged = pickle.loads(subprocess.check_output([sys.executable, "-c", program], env=env, cwd=ROOT))
     assert short == staged
-
-
-def test_a_run_that_is_cut_short_leaves_no_trace_in_the_oldest_points():
-    times = regular(20_000)
-    samples, seen = one(times, wave(times) + (times > times[-20])), []
-    for batches in ([samples], [pick(samples, slice(-60)), *(pick(samples, [at]) for at in range(-60, 0))]):
-        bank = new_bank()
-        next(notices for batch in batches for notices in bank.feed(batch))
-        seen.append(bank.history(0, int(times[-16_300])).level(1).values.tolist())
-    assert seen[0] == seen[1] != []
 
 
 def test_the_samples_that_a_restart_lost_are_a_hole():
