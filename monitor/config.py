@@ -26,6 +26,7 @@ from monitor.text.files import check_encoding, read_text
 
 if TYPE_CHECKING:
     from monitor.engine import Engine
+    from monitor.relations.mains_hydraulics import Hydraulics
 
 _S = TypeVar("_S", bound=Section)
 _KINDS = {
@@ -113,6 +114,19 @@ class Config:
     pressures: bool
     """The sensors give pressures and tank levels in the units of the EPANET file, and not heads."""
     network_file: Path | None
+    network_encoding: str | None = None
+
+    @property
+    def is_mains(self) -> bool:
+        """Whether a water network is watched by its pressures, through its EPANET model."""
+        return self.pressures and not self.dynamics.relative_degree
+
+    def hydraulics(self) -> Hydraulics | None:
+        if not (self.is_mains and self.network_file):
+            return None
+        from monitor.relations.mains_hydraulics import Hydraulics
+
+        return Hydraulics(self.network_file, self.network, self.network_encoding)
 
     def engine(self, watched: Sequence[str] | None = None) -> Engine:
         """A fresh engine for this network, listening at all nodes or at the `watched` ones."""
@@ -130,6 +144,7 @@ class Config:
             watched=watched,
             angles=self.angles,
             switched=self.switched,
+            hydraulics=self.hydraulics(),
         )
 
 
@@ -264,6 +279,7 @@ def _assemble(path: Path, tables: dict[str, Any], need_sensors: bool) -> Config:
         scales=scales_of(_scale_sections(tables.get("channels", {}), folder), network, channels),
         pressures=sensors.pressures,
         network_file=network_file,
+        network_encoding=graph.encoding,
     )
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from monitor.network.reach import hops
 from monitor.readiness import levels_needed
 from monitor.relations.plant import Plant
 from monitor.samples import NS
+
+if TYPE_CHECKING:
+    from monitor.diagnosis.evidence.mains import MainsSource
 
 Unwatched = Literal["no_sensor", "idle", "loads", "off", "learning", "sensor", "error"]
 """In rising order: a link with several reasons is given the last."""
@@ -43,10 +46,13 @@ class Coverage:
         reachable: The links that some sensor could see, with all of them up and nothing failed.
     """
 
-    def __init__(self, context: Context, plant: Plant | None) -> None:
-        self._context, self._plant = context, plant
+    def __init__(self, context: Context, plant: Plant | None, mains: MainsSource | None = None) -> None:
+        self._context, self._plant, self._mains = context, plant, mains
         self._nodes = np.array(list(context.sensors))
         self._orders: dict[tuple[bytes, frozenset[int]], np.ndarray] = {}
+        if mains:
+            self.reachable = mains.reachable()
+            return
         self.reachable = self._nearest(np.ones(len(self._nodes), bool), frozenset())[0] >= 0
         self.reachable[list(plant.of_link) if plant else []] = True
 
@@ -54,7 +60,9 @@ class Coverage:
         """Each sensor is `up`, `waiting` to be calibrated, or neither. `lost` is by channel."""
         context, plant, count = self._context, self._plant, len(self._context.network.links)
         times, codes = np.full(count, np.inf), np.full(count, _NO_SENSOR)
-        by_jumps = np.ones(len(self._nodes), bool)
+        by_jumps = np.full(len(self._nodes), not self._mains)
+        if self._mains:
+            self._by_mains(self._mains, lost, times, codes)
         if plant and not plant.swinging:
             by_jumps = ~np.isin(self._nodes, [node for node, n in plant.of_node.items() if plant.has_run[n]])
             self._by_relations(plant, lost, times, codes)
@@ -67,6 +75,17 @@ class Coverage:
             times,
             {link: _REASONS[code] for link, code in zip(links.tolist(), codes[links].tolist(), strict=True)},
         )
+
+    def _by_mains(self, mains: MainsSource, lost: Bools, times: Floats, codes: np.ndarray) -> None:
+        """A pump's or a control valve's closure looks like its normal operation."""
+        now, whole = mains.detection_times(lost), mains.detection_times(np.zeros_like(lost))
+        codes[self.reachable] = (
+            _ERROR if mains.notes() else _LEARNING if whole is None or mains.learning() else _IDLE
+        )
+        if lost.any():
+            codes[self.reachable if whole is None else np.isfinite(whole)] = _SENSOR
+        codes[list(mains.gauges.model.settings)] = _LOADS
+        times[:] = np.inf if now is None else now
 
     def _by_relations(self, plant: Plant, lost: Bools, times: Floats, codes: np.ndarray) -> None:
         filters, without = plant.filters, plant.any_of(lost)

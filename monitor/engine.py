@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping, Sequence
 from itertools import count
 from types import MappingProxyType
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +35,9 @@ from monitor.relations.prediction import predicted
 from monitor.samples import Channels, Samples
 from monitor.settings import DetectorSettings
 
+if TYPE_CHECKING:
+    from monitor.relations.mains_hydraulics import Hydraulics
+
 __all__ = ["Engine", "Strength"]
 
 _EXCERPT_SAMPLES = 2048
@@ -55,6 +59,8 @@ class Engine:
         watched: Listen at these nodes only, as one shard of a large network does.
         angles: The sensors whose readings wrap, each with a whole turn in its unit.
         switched: Links that are switched in normal operation. Their changes open no alarm.
+        hydraulics: The EPANET model of a water network. Readings are then pressures, tank levels and
+            flows, in the units of its file.
 
     Attributes:
         channels: The numbering of the channels in `Samples`.
@@ -75,8 +81,9 @@ class Engine:
         watched: Iterable[str] | None = None,
         angles: Mapping[str, float] | None = None,
         switched: Iterable[LinkReference] = (),
+        hydraulics: Hydraulics | None = None,
     ) -> None:
-        settings = settings or DetectorSettings()
+        settings, self._hydraulics = settings or DetectorSettings(), hydraulics
         sensed, measured = ([node_name(node) for node in nodes] for nodes in (sensors, inputs))
         if not network.positions(sensed):
             raise InputError("there are no sensors; name at least one node")
@@ -128,6 +135,7 @@ class Engine:
         self._context = Context(
             network, dynamics, own, len(self.channels), self.max_order, settings, self._bank, self._links
         )
+        self._context.hydraulics = self._hydraulics
         turns = np.array([self._angles.get(node, 0.0) for node in own.nodes]) * ~is_input
         numbers = count(1)
         self._rows = TableWatch(self._context, turns.tolist(), numbers)
@@ -258,7 +266,7 @@ class Engine:
 
     def notes(self) -> list[str]:
         """What the user should know of the plant or its configuration, in sentences."""
-        return self._rows.storage.notes()
+        return self._rows.storage.notes() + (self._rows.mains.notes() if self._rows.mains else [])
 
     def clear(self, event_id: int) -> bool:
         """Close an alarm, so that its links count as working. False where it was not open."""
@@ -292,7 +300,9 @@ class Engine:
         """The state of the sensors and the links. A caller with a clock names the sensors that are
         `silent`."""
         context, plant = self._context, self._rows.plant
-        self._watch = self._watch or Watch(context, Readiness(context, plant), Coverage(context, plant))
+        self._watch = self._watch or Watch(
+            context, Readiness(context, plant), Coverage(context, plant, self._rows.mains)
+        )
         return self._watch.health(silent)
 
     def excerpt(self, event: Event) -> Samples:

@@ -14,6 +14,7 @@ import typer
 
 from monitor.cli import blind_spots as spots
 from monitor.cli import conditions as given
+from monitor.cli import mains
 from monitor.cli.forecast import Forecast
 from monitor.cli.options import DEFAULT_CONFIG, ConfigOption, JsonOption
 from monitor.network.graph import LINK_KINDS
@@ -48,15 +49,34 @@ def command(
         from monitor.config import load_config
 
         config = load_config(config_path)
-        found, most = spots.survey_of(config), None if show_all else spots.LISTED
+        found, most = None if config.is_mains else spots.survey_of(config), None if show_all else spots.LISTED
     stated = {"rate": rate, "noise": noise, "signal": signal, "frequency": frequency, "recording": recording}
     spots.refuse_without_storage(config, stated)
+    if found is None:
+        _check_mains(config, most, as_json)
+        return
     conditions = given.read_conditions(config, rate, noise, signal, frequency, recording)
     forecast = None if conditions is None else Forecast(config, found, conditions)
     if as_json:
         _print_json(config, found, forecast.fields() if forecast else {})
         return
     for line in chain(_report(config, found, most), forecast.lines(most) if forecast else ()):
+        print(printable(line))
+
+
+def _check_mains(config: Config, most: int | None, as_json: bool) -> None:
+    network, loggers = config.network, mains.loggers_of(config, config.channels.sensors, ())
+    prospect = loggers.prospect()
+    fields, best = mains.fields(network, loggers.sensors, prospect), loggers.add()
+    name = None if best is None else network.nodes[best]
+    if as_json:
+        links = [_link_json(link) for link in network.links]
+        print(json.dumps(fields | {"links": links, "table": [], "next_logger": name}))
+        return
+    sensors = spots.counted(len(config.channels.sensors), "sensor")
+    report = [*_heading(config, most), f"{sensors}. Links are named by the EPANET model's signatures.", ""]
+    report += mains.lines(network, prospect, most)
+    for line in report + ([f"The next logger helps most at {name}."] if name else []):
         print(printable(line))
 
 
@@ -71,13 +91,18 @@ def _uncollected() -> Iterator[None]:
         gc.enable()
 
 
-def _report(config: Config, found: Survey, most: int | None) -> Iterator[str]:
+def _heading(config: Config, most: int | None) -> Iterator[str]:
     network = config.network
     kinds, way = Counter(link.kind for link in network.links), "one-way" if network.directed else "two-way"
     nouns = {"pipe": f"{way} link", "check": "check valve", "valve": "control valve", "pump": "pump"}
     links = ", ".join(spots.counted(kinds[kind], nouns[kind]) for kind in LINK_KINDS if kinds[kind])
     yield f"{config.path} is valid: {len(network.nodes):,} nodes, {links}, {network.coupling} coupling."
     yield from _as_built(config, most)
+
+
+def _report(config: Config, found: Survey, most: int | None) -> Iterator[str]:
+    network = config.network
+    yield from _heading(config, most)
     if config.dynamics.relative_degree:
         yield from _by_orders(config, found, most)
     else:

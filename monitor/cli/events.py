@@ -42,6 +42,9 @@ def command(
     export: Annotated[
         int | None, typer.Option(metavar="ID", help="Print the samples around this event, as CSV for replay.")
     ] = None,
+    geojson: Annotated[
+        int | None, typer.Option(metavar="ID", help="Print this event's candidates as GeoJSON.")
+    ] = None,
     shard: ShardOption = None,
     replica: ReplicaOption = None,
     as_json: JsonOption = False,
@@ -54,6 +57,11 @@ def command(
 
         names, samples = directory.excerpt(directory.find(export))
         write_recording(sys.stdout, names, [samples])
+        return
+    if geojson is not None:
+        from monitor.diagnosis.geojson import geojson as features
+
+        print(json.dumps(features(directory.find(geojson).record.event, operator.network)))
         return
     tests = [*_time_tests(since, until), *_kind_tests(kind), *_link_tests(operator, link)]
     entries = [e for e in directory.entries(only_open=only_open) if all(test(e.record) for test in tests)]

@@ -17,6 +17,7 @@ import typer
 
 from monitor.cli import blind_spots as spots
 from monitor.cli import conditions as given
+from monitor.cli import mains
 from monitor.cli.forecast import warn_if_faint
 from monitor.cli.options import DEFAULT_CONFIG, ConfigOption, JsonOption
 from monitor.errors import InputError
@@ -108,6 +109,16 @@ def command(
         [*(config.channels.sensors if keep else ()), *_nodes(network, "--existing", existing)]
     )
     have |= dict.fromkeys(network.nodes[node] for node in network.boundaries)
+    if config.is_mains:
+        if budget is None or redundant or method is Method.optimal:
+            raise InputError(
+                "each logger in mains shows smaller bursts, so no number is enough; give --budget N,"
+                " and neither --redundant nor --method optimal"
+            )
+        prices = {} if costs is None else read_costs(costs)
+        most = None if show_all else spots.LISTED
+        _place_loggers(config, list(have), _nodes(network, "--forbid", forbid), prices, budget, most, as_json)
+        return
     with _solver_output_to_stderr():
         plan = place(
             network,
@@ -133,7 +144,33 @@ def command(
         network, plan, goal, len(have), costs is not None, None if show_all else spots.LISTED
     ):
         print(f"# {printable(line)}")
-    print("\n".join(_block(config, plan)))
+    print("\n".join(_block(config, plan.sensors, plan.survey.max_order)))
+
+
+def _place_loggers(
+    config: Config,
+    have: list[str],
+    forbidden: list[str],
+    costs: Mapping[str, float],
+    budget: int,
+    most: int | None,
+    as_json: bool,
+) -> None:
+    network = config.network
+    prices = dict(zip(network.positions(costs), costs.values(), strict=True))
+    loggers = mains.loggers_of(config, have, forbidden, with_tanks=True)
+    existing = len(loggers.sensors)
+    while len(loggers.sensors) < existing + budget and loggers.add(prices) is not None:
+        pass
+    prospect = loggers.prospect()
+    if as_json:
+        print(json.dumps(mains.fields(network, loggers.sensors, prospect)))
+        return
+    added = spots.counted(len(loggers.sensors) - existing, "new logger")
+    print(f"# {added}, the most useful first, after {existing:,} existing sensors and tank levels.")
+    for line in mains.lines(network, prospect, most):
+        print(f"# {printable(line)}")
+    print("\n".join(_block(config, [network.nodes[node] for node in loggers.sensors], 0)))
 
 
 def _order(config: Config, asked: int | None, conditions: Conditions | None) -> int:
@@ -220,9 +257,9 @@ def _remarks(
         yield f"Every jump cancels: {spots.link_list(network, plan.survey.hidden, most)}"
 
 
-def _block(config: Config, plan: Placement) -> Iterator[str]:
+def _block(config: Config, sensors: Sequence[str], max_order: int) -> Iterator[str]:
     yield "[sensors]"
-    yield _toml_list("nodes", plan.sensors)
+    yield _toml_list("nodes", sensors)
     channels = config.channels
     if any(names != (f"{node}.input",) for node, names in channels.input_names.items()):
         lists = {node: f"[{', '.join(map(_quoted, names))}]" for node, names in channels.input_names.items()}
@@ -237,10 +274,10 @@ def _block(config: Config, plan: Placement) -> Iterator[str]:
     units = {node: '"degrees"' if turn == 360 else '"radians"' for node, turn in config.angles.items()}
     if units and len(units) == len(channels.sensors) and len(set(units.values())) == 1:
         yield f"angles = {units[channels.sensors[0]]}"
-    elif kept := {node: unit for node, unit in units.items() if node in plan.sensors}:
+    elif kept := {node: unit for node, unit in units.items() if node in sensors}:
         yield _toml_table("angles", kept)
-    if plan.survey.max_order and config.detector.max_order != plan.survey.max_order:
-        yield f"\n[detector]\nmax_order = {plan.survey.max_order}"
+    if max_order and config.detector.max_order != max_order:
+        yield f"\n[detector]\nmax_order = {max_order}"
 
 
 def _quoted(name: str) -> str:

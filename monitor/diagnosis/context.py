@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -19,6 +20,9 @@ from monitor.network.dynamics import Dynamics
 from monitor.network.graph import Network
 from monitor.samples import NS, Channels
 from monitor.settings import DetectorSettings
+
+if TYPE_CHECKING:
+    from monitor.relations.mains_hydraulics import Hydraulics
 
 _TABLE_ROWS = 4096
 _TRANSIENT_TERMS = 6
@@ -38,6 +42,7 @@ class Context:
     bank: Bank
     links: LinkStates
     effects: Effects = field(default_factory=Effects)
+    hydraulics: Hydraulics | None = None
 
     @cached_property
     def known(self) -> KnownJumps:

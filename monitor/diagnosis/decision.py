@@ -21,6 +21,8 @@ class Prediction(NamedTuple):
     """The share of the change that took place, where that is not all of it."""
     jumps: Mapping[int, tuple[float, float]] = {}
     """The predicted jump and its standard error, by channel."""
+    flow: float | None = None
+    """Of a burst, in litres a second."""
 
 
 class Weighed(NamedTuple):

@@ -90,6 +90,10 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True):
     """Its links are switched in normal operation, so it opens no alarm."""
     loss: float | None = None
     """Of a `leak`: how fast it lowers its node's reading, in that reading's unit a second."""
+    flow: float | None = None
+    """Of a `leak` in mains: the litres a second that the likeliest pipe would lose."""
+    radius: float | None = None
+    """In mains with coordinates: the metres around the likeliest pipe that hold all the candidates."""
 
     @property
     def time(self) -> float:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from msgspec.structs import replace
@@ -25,6 +26,9 @@ from monitor.estimation.recorder import Recorder
 from monitor.relations.plant import Plant, relations_of
 from monitor.samples import NS
 
+if TYPE_CHECKING:
+    from monitor.diagnosis.evidence.mains import MainsSource
+
 
 class TableWatch:
     """It works at readings of the bank's clock, so batching has no effect on it."""
@@ -37,7 +41,12 @@ class TableWatch:
         )
         self.plant = Plant(relations, self.recorder, context.effects) if relations else None
         self._source: Source | None = SignatureSource(context, self.plant) if self.plant else None
-        if not storage:
+        self.mains: MainsSource | None = None
+        if context.hydraulics:
+            from monitor.diagnosis.evidence import mains
+
+            self._source = self.mains = mains.MainsSource(context, self.recorder, context.hydraulics)
+        elif not storage:
             self._source = StepSource(context, self.recorder, turns)
         self._faults, self.storage = SensorFaults(context, self.recorder), StorageCheck(context)
         self.changes = self._source and OpenChanges(
@@ -49,6 +58,8 @@ class TableWatch:
         self.recorder.resume()
         if self.plant:
             self.plant.learn(np.arange(len(self.plant.relations)), np.minimum(self.plant.ends(), tested))
+        elif self.mains:
+            self.mains.skip(tested)
         elif isinstance(self._source, StepSource):
             self._source.skip(tested)
         for number, trigger in undecided.items():

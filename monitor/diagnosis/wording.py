@@ -79,13 +79,16 @@ class Phrases:
         if kind == "disturbance":
             text = _DISTURBANCES.get(event.reason, "the load{at} changed")
             return text.format(at=f" at {node}" if node else "")
+        if kind == "unexplained" and event.radius is not None:
+            return f"{self._subject(event)} is shut or leaks"
         if kind == "unexplained":
             return "something happened that no single link explains"
         if kind == "leak" and node:
             return f"node {node} is {_adverb(event)}leaking"
         if kind == "link_restored" and node and not event.candidates:
             return f"the leak at {node} ended"
-        return f"{self._subject(event)} {_adverb(event)}{_verb(event)}"
+        flow = f" about {float(f'{event.flow:.2g}'):g} L/s" if event.flow else ""
+        return f"{self._subject(event)} {_adverb(event)}{_verb(event)}{flow}"
 
     def observation(self, event: Event) -> str:
         """What the readings did beside what they should have done. One that gains may still be falling."""
@@ -142,6 +145,10 @@ class Phrases:
         if len(event.candidates) == 1:
             (link,) = event.candidates
             return f"link {self.link(link.tail, link.head, link.name)}"
+        if event.radius is not None and event.candidates:
+            first = event.candidates[0]
+            likeliest = self.link(first.tail, first.head, first.name)
+            return f"link {likeliest}, or one within {event.radius:,.0f} m of it,"
         return f"one of {len(event.candidates):,} links{self._where(event.candidates)}"
 
     def _where(self, links: tuple[Candidate, ...]) -> str:

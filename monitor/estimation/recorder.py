@@ -33,6 +33,7 @@ class Recorder:
         ready: For each channel, the position up to which its rows can be used.
         newest: The time of the latest sample that the table can hold.
         widest: The most nanoseconds in a row that the plant's pace allows.
+        row: The nanoseconds that a row should span, where that is not left to the readings.
         review: The row number at which the width is next reconsidered.
         epoch: Counts the times that the rows were laid out anew.
         edits: For each channel, counts the times that rows which were final have changed.
@@ -44,7 +45,7 @@ class Recorder:
         self.bank, self._channels, self._storage = bank, np.flatnonzero(~bank.is_input), storage
         self.table = Table(len(bank.period))
         self.ready, self.edits = self.table.done, np.zeros_like(self.table.done)
-        self.period, self.widest = 0, np.inf
+        self.period, self.widest, self.row = 0, np.inf, 0
         self.deadline, self.epoch, self.newest, self.set_back = 1, 0, 0, 0
         self.review = _FIRST_REVIEW
 
@@ -63,12 +64,13 @@ class Recorder:
         now, heartbeat = _middle(latest), _middle(beats)
         self.newest = int(latest[latest <= now + lag].max())
         now = min(int(latest.max()), now + heartbeat) + period // 2
+        width = period * min(max(round(self.row / period), 1), bank.length // 8)
         if not table.width:
-            self._restart(live, now, period)
+            self._restart(live, now, width)
         elif now < table.end - table.width and (start := _middle(bank.oldest()[live])) > self._started(now):
             self._follow_clock(start)
         self._fill(now)
-        self._suit_width(live, now, period, heartbeat > 0)
+        self._suit_width(live, now, width, heartbeat > 0)
         self.deadline = bank.clock + min(_TICK_ROWS * table.width, bank.length // 4 * period)
         return findings
 
