@@ -6,7 +6,6 @@ again with the matrices and weights. It is never told the inputs. `--plot FILE` 
 """
 
 import sys
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -24,7 +23,6 @@ ORDERS = (1, 2, 3, 4)
 TRIALS = 40
 METHODS = ("linkmon", "Finite differences", "Kalman bank")
 TOLD, TOLD_NOISE = "linkmon with matrices", 1e-3
-"""One noise only, as the transient takes some seconds a trial."""
 RING, SENSORS, DURATION = ring(12), ["0", "4", "8"], 35.0
 
 
@@ -83,8 +81,7 @@ def _trials(seed: int) -> dict[tuple[str, int, float], Outcome]:
 
 
 def measure() -> dict[tuple[str, int, float], list[Outcome]]:
-    with ProcessPoolExecutor() as pool:
-        seeds = list(pool.map(_trials, range(TRIALS)))
+    seeds = list(map(_trials, range(TRIALS)))
     return {cell: [outcomes[cell] for outcomes in seeds] for cell in seeds[0]}
 
 

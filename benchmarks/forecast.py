@@ -17,11 +17,13 @@ from benchmarks.jump_forecast import AFTER, HEALTHY, RATE, RIGS, Rig
 from benchmarks.rig import table
 from monitor import DetectorSettings, Dynamics, Engine, Network, Samples
 from monitor.arrays import Bools
-from monitor.cli.forecast import ends_of
 from monitor.network.survey import Survey, survey
+from monitor.planning.balances import Limit, limits
 from monitor.planning.conditions import Conditions, Stated, assumed_frequency
+from monitor.planning.learned import learned_limits
 from monitor.planning.outlook import Outlook, outlook
 from monitor.planning.recorded import Recorded
+from monitor.planning.steady import assumed_ends
 from monitor.samples import NS, Channels
 from monitor.simulation.field import Change, Process, Sensors, mesh, simulate
 from monitor.simulation.plant import Plant
@@ -69,18 +71,19 @@ class Trial:
     def _survey(self) -> Survey:
         return survey(self.network, self.dynamics, self.sensors, self._engine.max_order)
 
-    def _forecast(self, conditions: Conditions) -> Outlook:
-        ends = ends_of(self.network, self.dynamics, self._survey, conditions, lambda: self._engine)
-        return outlook(self.network, self.dynamics, self._survey, conditions, self.settings, ends)
+    def _forecast(self, conditions: Conditions, by_balance: dict[int, Limit]) -> Outlook:
+        return outlook(self.network, self.dynamics, self._survey, conditions, self.settings, by_balance)
 
     def outcomes(self, seed: int) -> Bools:
         """For each link: detectable by the recording, by rate and noise, and found. Shaped (3, link)."""
         recording = self.read([], self.healthy)
-        recorded = self._forecast(Recorded([recording], Channels(self.sensors)))
-        if not self._engine.model().sensors:
-            self._engine.feed(recording)
+        self._engine.feed(recording)
+        plant, seen = self._engine.learn_relations(), self._engine.outlook()
+        learned = learned_limits(plant, seen) if plant and seen else {}
+        recorded = self._forecast(Recorded([recording], Channels(self.sensors)), learned)
         # A data sheet cannot say what each link carries, so that is taken from the recording.
-        sheet = self._forecast(self.stated)
+        ends = assumed_ends(self.network, self.dynamics, self._survey.sensors, self.stated)
+        sheet = self._forecast(self.stated, {} if self.stated.swings else limits(ends, self.settings))
         with np.errstate(divide="ignore"):
             stated = replace(sheet, smallest_share=sheet.smallest_signal / recorded.signal).detectable
         times = self.healthy + self.after * np.random.default_rng(seed).uniform(0.1, 0.5, len(stated))
