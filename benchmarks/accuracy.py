@@ -18,9 +18,9 @@ from monitor.network.table import order_table
 from monitor.simulation.plant import Change
 from tests.engine.trials import LAG, RATE, TONES, Trial, ring, seconds
 
-NOISES = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
+NOISES = (1e-7, 1e-6, 1e-5, 1e-4, 1e-3, 1e-2)
 ORDERS = (1, 2, 3, 4)
-TRIALS = 40
+TRIALS = 12
 METHODS = ("linkmon", "Finite differences", "Kalman bank")
 TOLD, TOLD_NOISE = "linkmon with matrices", 1e-3
 RING, SENSORS, DURATION = ring(12), ["0", "4", "8"], 35.0

@@ -7,7 +7,7 @@ import argparse
 
 from benchmarks import rig, steady
 
-SENSORS, TURNS, ROWS = 10_000, 4, 500
+SENSORS, TURNS, ROWS = 10_000, 4, 300
 
 
 def main() -> None:

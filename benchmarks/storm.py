@@ -18,7 +18,7 @@ from monitor.simulation.field import Change
 from monitor.simulation.sensing import to_samples
 
 SENSORS = 1000
-WARM_ROWS, ROWS = 3000, 300
+WARM_ROWS, ROWS = 1200, 300
 RATES = (1, 10)
 _STEPPING = range(5, steady.TILE, 10)
 _FAILING = range(40, 60)

@@ -13,10 +13,9 @@ from benchmarks.rig import table
 from monitor import Network
 from tests.engine.trials import Trial, links, run, weighted
 
-TRIALS = 60
+TRIALS = 12
 CASES = (
     ("Orders alone", None, 0.05),
-    ("Sizes", 0.0, 0.0),
     ("Sizes", 0.05, 0.05),
     ("Sizes", 0.2, 0.2),
     ("Sizes", 0.2, 0.05),
@@ -66,7 +65,7 @@ def main() -> None:
             [
                 label,
                 *(("", "") if error is None else (f"{error:.0%}", stated)),
-                *(f"{count[v] / TRIALS:.0%}" for v in VERDICTS),
+                *(count[verdict] for verdict in VERDICTS),
             ]
             for count, (label, error, stated) in zip(counts, CASES, strict=True)
         ),
