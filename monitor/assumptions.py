@@ -20,7 +20,7 @@ COVERAGE = 0.95
 ROWS_A_FAILURE = 2e4
 """A link fails once in some thousand time constants: far more rarely than anything a short record can
 show."""
-TOTAL = 0.8
+TOTAL = 0.9
 """The share of failures that take all of a link's flow. The others take any share above `LEAST_LOSS`."""
 LEAST_LOSS = 0.4
 """Links vary by nature, and laws are never exact, so a smaller loss is shown as a strength and raises

@@ -112,7 +112,8 @@ class Coverage:
         context, bank = self._context, self._context.bank
         if not used.any():
             return
-        for sensors, code in ((used, _SENSOR), (used & (up | waiting), _LEARNING), (used & up, _IDLE)):
+        moving = up & ~bank.at_limit()[: context.channels.others.start].reshape(len(up), -1).any(axis=1)
+        for sensors, code in ((used, _SENSOR), (used & (up | waiting), _LEARNING), (used & up, _IDLE), (used & moving, _IDLE)):
             rows, orders = self._nearest(sensors, context.links.down)
             related = (
                 np.isin(np.arange(len(codes)), list(self._plant.of_link))

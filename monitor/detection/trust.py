@@ -19,8 +19,8 @@ TRUSTED, SUSPECT, FROZEN, AT_LIMIT, WILD, STEPPED, CHANGED = range(7)
 stayed far outside all that it has ever read, as another sensor or another unit would."""
 TRUST = np.dtype(
     [(name, "i8") for name in ("next", "seen", "state", "since", "time", "calm", "since_time")]
-    + [(name, "f8") for name in ("value", "change", "square", "bend", "largest", "quantum", "low", "high")]
-    + [(name, "f8") for name in ("anchor", "jump", "offset")]
+    + [(name, "f8") for name in ("value", "change", "square", "turn", "bend", "roughness", "largest", "quantum", "low", "high")]
+    + [(name, "f8") for name in ("anchor", "jump", "since_square", "offset")]
     + [("run", "i8", 2), ("longest", "i8", 2)]
 )
 """A `run` is of equal readings, or of readings on a straight line. `offset` is added to the sensor's rows."""
@@ -85,11 +85,9 @@ def _judge(state: Record, raw: Records, own: Record, index: int, steps: float, f
     value, change = sample["value"], sample["value"] - own["value"] if own["seen"] else 0.0
     follows = 0 < sample["time"] - own["time"] <= max(5 * state["period"] // 2, state["heartbeat"])
     rounding = 1e-12 * abs(value)
+    turn = change - own["change"]
     # Rounding bends a straight line by one step, so only a sensor with more noise than that can show one.
-    bend, noisy = (
-        abs(change - own["change"]),
-        own["bend"] > 2 * own["quantum"] + 1e-4 * math.sqrt(own["square"]),
-    )
+    bend, noisy = abs(turn), own["roughness"] > own["bend"] > 2 * own["quantum"]
     flat = abs(change) <= rounding, noisy and bend <= 1.01 * own["quantum"] + rounding
     known, kind = own["seen"] > _MEMORY // 2, TRUSTED
     for run in range(2):
@@ -105,7 +103,7 @@ def _judge(state: Record, raw: Records, own: Record, index: int, steps: float, f
     beside = max(0.0, math.copysign(1.0, change) * onward, math.copysign(1.0, change) * own["change"])
     usual = max(steps * math.sqrt(own["square"]), steps * own["quantum"], 2 * own["largest"], 1e3 * rounding)
     if not follows or own["state"] in (FROZEN, AT_LIMIT):
-        usual = max(usual, _FAR**2 * (own["high"] - own["low"]))
+        usual = max(usual, _FAR**2 * (own["high"] - own["low"]), _FAR * max(own["high"], -own["low"]))
     if known and abs(change) - 2 * beside > usual:
         if own["state"] != SUSPECT:
             own["anchor"], own["jump"], own["since"], own["since_time"] = (
@@ -114,12 +112,13 @@ def _judge(state: Record, raw: Records, own: Record, index: int, steps: float, f
                 index,
                 sample["time"],
             )
-        own["state"], own["calm"] = SUSPECT, 0
-    elif own["state"] == SUSPECT:
+        own["state"], own["calm"], own["since_square"] = SUSPECT, 0, 0.0
+    if own["state"] == SUSPECT:
+        own["since_square"] += change**2 * (own["calm"] > 0)
         kind = _settle(own, index, value, still, frozen)
     elif known and still and own["square"] > 0:
         if own["state"] == TRUSTED:
-            limit = run == 0 and not own["low"] < value < own["high"]
+            limit = 2 * own["run"][0] > own["run"][run] and not own["low"] < value < own["high"]
             kind = own["state"] = AT_LIMIT if limit else FROZEN
             own["since"] = max(index - own["run"][run], state["count"] - state["mask"])
             own["since_time"] = raw[own["since"] & state["mask"]]["time"]
@@ -128,6 +127,7 @@ def _judge(state: Record, raw: Records, own: Record, index: int, steps: float, f
             own["square"] += (change**2 - own["square"]) / min(own["seen"], _MEMORY)
             own["largest"] = max(own["largest"] * (1 - 1 / _MEMORY**2), abs(change))
             own["bend"] += (bend - own["bend"]) / min(own["seen"], _MEMORY)
+            own["roughness"] += (abs(turn - own["turn"]) - own["roughness"]) / min(own["seen"], _MEMORY)
             for size in (abs(change), bend):
                 if size > 1e3 * rounding:
                     own["quantum"] = min(own["quantum"] or math.inf, size)
@@ -136,7 +136,7 @@ def _judge(state: Record, raw: Records, own: Record, index: int, steps: float, f
         )
         own["state"] = TRUSTED
         own["seen"] += 1
-    own["value"], own["change"], own["time"] = value, change, sample["time"]
+    own["value"], own["change"], own["turn"], own["time"] = value, change, turn, sample["time"]
     return kind
 
 
@@ -145,11 +145,13 @@ def _settle(own: Record, index: int, value: float, still: bool, frozen: float) -
     """Decide what became of a suspect reading, once that can be told."""
     moved, lasted = value - own["anchor"], index - own["since"]
     far = abs(moved) > _FAR ** (1 + (lasted > _MEMORY)) * (own["high"] - own["low"])
-    constant = own["run"][0] > own["calm"] and (far or own["longest"][0] < _CALM)
+    # In a far larger unit, it may stay within its range, but all its changes shrink.
+    far |= own["calm"] >= _CALM and 0 < own["since_square"] / own["calm"] < own["square"] / _FAR**6
+    constant = own["run"][0] >= own["calm"] > 0 and (far or own["longest"][0] < _CALM)
     own["calm"] += 1
     if still and constant and own["run"][0] == int(frozen * own["longest"][0]) + _CALM + 1:
         return FROZEN
-    if constant or own["calm"] < (_MEMORY // 2 if far else _CALM):
+    if constant or (lasted < _MEMORY // 2 if far else own["calm"] <= _CALM):
         return TRUSTED
     own["state"] = TRUSTED
     if far:

@@ -13,18 +13,19 @@ from monitor import assumptions
 from monitor.arrays import Floats
 from monitor.estimation.filter import COUNT, FOURTH, SECOND
 
-_LEAST = 1 / assumptions.UNPROVEN**2
 
 
 def inflation(records: Floats) -> Floats:
     """The factor on each variance, from records shaped (…, age, field) with the shortest age first."""
     factors, prior = np.empty(records.shape[:-1]), np.full(records.shape[:-2], assumptions.UNPROVEN**2)
+    # Only a record with nearly normal tails can vouch for errors smaller than the filter's own.
+    least = np.clip((assumptions.MOST_DEGREES / 2 / degrees(records)) ** 2, 0.25, 1.0)
     for age in range(records.shape[-2]):
         squares = records[..., age, SECOND] + assumptions.PRIOR_COUNT * prior
-        factors[..., age] = np.maximum(squares / (records[..., age, COUNT] + assumptions.PRIOR_COUNT), _LEAST)
+        factors[..., age] = np.maximum(squares / (records[..., age, COUNT] + assumptions.PRIOR_COUNT), least)
         # The next age, which has half the record, is expected to carry on as this one has grown.
         growth = factors[..., age] / factors[..., max(age - 1, 0)]
-        prior = factors[..., age] * np.clip(growth, assumptions.UNPROVEN**0.25, assumptions.UNPROVEN)
+        prior = factors[..., age] * np.clip(growth, assumptions.UNPROVEN**0.5, assumptions.UNPROVEN)
     return factors
 
 

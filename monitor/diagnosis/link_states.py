@@ -7,11 +7,10 @@ from collections.abc import Collection, Iterable
 
 from msgspec.structs import replace
 
+from monitor import assumptions
 from monitor.diagnosis.events import ALARM_KINDS, Candidate, Event
 from monitor.network.graph import Network
 
-_SURELY_BACK = 0.8
-"""With less, the event may be one more failure at the same head, and the alarm stays open."""
 
 
 class LinkStates:
@@ -66,6 +65,10 @@ class LinkStates:
             (c.probability for one in alarms for c in one.candidates if self.link(c) == link), default=0.0
         )
 
+    def leaks(self, node: str) -> list[int]:
+        """The ids of the open alarms of a leak at a node."""
+        return [one.id for one in self.alarms.values() if one.kind == "leak" and one.node == node]
+
     def revised_by(self, event: Event) -> Event | None:
         """The earlier event that this one continues: a weakened link's alarm, or the same change."""
         link = self.link(event.candidates[0]) if event.candidates and event.node is None else None
@@ -102,7 +105,10 @@ class LinkStates:
             self.alarms[event.id] = event
             for repair in list(self._repairs.setdefault(event.id, {}).values()):
                 self._mend(repair, self.alarms.keys() & {event.id})
-        elif event.kind == "link_restored" and sum(c.probability for c in event.candidates) >= _SURELY_BACK:
+        elif event.kind == "link_restored" and event.node is not None and not event.candidates:
+            self._undo[event.id] = {known: self.alarms.pop(known) for known in self.leaks(event.node)}
+            event = replace(event, closes=tuple(self._undo[event.id]))
+        elif event.kind == "link_restored" and sum(c.probability for c in event.candidates) > assumptions.MENTION:
             self._undo[event.id] = {}
             event = replace(event, closes=self._mend(event, self.alarms))
         self._derive()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from monitor import assumptions
-from monitor.arrays import Floats, Ints
+from monitor.arrays import Bools, Floats, Ints
 from monitor.estimation.effects import Effects
 
 LENGTHS = 2.0 ** np.arange(12)
@@ -22,16 +22,16 @@ class Loads:
 
     Args:
         rows: By channel, those that it has been watched for.
+        sealed: By channel, whether it has no load, so that other channels' moves say nothing of it.
         width: Nanoseconds in a row.
     """
 
-    def __init__(self, effects: Effects, rows: Floats, width: int, without: int = 0) -> None:
+    def __init__(self, effects: Effects, rows: Floats, sealed: Bools, width: int, without: int = 0) -> None:
         others = [one for number, own in effects.by_number.items() for one in own if number != without]
         expected = 2 * rows.sum() / assumptions.ROWS_A_FAILURE
-        self.overconfidence = max((1 + sum(one.suspected for one in others)) / (1 + expected), 1.0)
-        """Where changes have looked like a link's more often than links fail, the next needs odds so many
-        times higher."""
-        steps = np.bincount([one.channel for one in others if one.stepped], minlength=len(rows))
+        self.overconfidence = max((1 + sum(one.suspected for one in others)) / (1 + expected), 1.0) ** 2
+        """Where changes have looked like a link's more often than links fail, the next needs odds so many times higher, for each of its ends."""
+        steps = np.bincount([one.channel for one in others if one.stepped and not one.load], minlength=len(rows))
         self.misread: Floats = (
             assumptions.MISREAD + steps / np.maximum(rows, 1.0) * assumptions.ROWS_A_FAILURE
         )
@@ -52,7 +52,7 @@ class Loads:
         total, prior = max(float(rows.sum()), 1.0), assumptions.PRIOR_COUNT
         # A channel's own moves count for as much as the plant's.
         own = np.bincount(channels.astype(np.int64), loads, len(rows)) / np.maximum(rows, 1.0)
-        self._channels = (1 + (own + 1 / total) / ((loads.sum() + 1) / total)) / 2
+        self._channels = (~sealed + (own + 1 / total) / ((loads.sum() + 1) / total)) / 2
         by_length = _kernel(np.log(LENGTHS), np.log(lengths), 2 * _ALIKE) * loads
         by_size = (
             _kernel(_SIZES, np.log(sizes), _ALIKE / 2)

@@ -17,8 +17,9 @@ from monitor.diagnosis.sensor_faults import SensorFaults
 from monitor.estimation.effects import Effect
 from monitor.estimation.recorder import Recorder
 
-_FIRST_ROWS, _GROWTH = 3, 0.3
-"""The rows to the first look, and the share of a change's age between later ones."""
+_FIRST_ROWS, _GROWTH, _SLOW_GROWTH = 3, 0.35, 1.0
+"""The rows to the first look, and the share of a change's age between later ones: while it may be about to
+raise an alarm, and otherwise."""
 _CONFIRMING_ROWS = 32
 """Rows after a change has ended, from which a clear answer stands."""
 _MOST_OPEN = 4
@@ -124,13 +125,14 @@ class OpenChanges:
     def _decide(self, change: _Change, closing: bool) -> list[Event]:
         findings, table, (_, time, span) = change.findings, self._table, change.trigger
         age = table.end - time
-        change.due = table.end + max(round(_GROWTH * (age + span // 4)), _FIRST_ROWS * table.width)
         last = closing or findings.spent or age > table.capacity // 4 * table.width
         chance, something = (
             chance_of_alarm(findings.weighed),
             sum(one.probability for one in findings.weighed),
         )
         conclusion = conclude(findings.weighed, change.reported) if findings.weighed else None
+        growth = _GROWTH if assumptions.WITHDRAW < chance and not change.reported else _SLOW_GROWTH
+        change.due = table.end + max(round(growth * (age + span // 4)), round(_FIRST_ROWS * growth / _GROWTH) * table.width)
         confirmed = table.end - findings.end > _CONFIRMING_ROWS * table.width
         events, standing = (
             [],
@@ -147,9 +149,9 @@ class OpenChanges:
             change.reported = None
             self._allow(change, None)
             faded = something < 1 - assumptions.SETTLED or (
-                something < assumptions.MENTION and age > 4 * span
+                something < assumptions.MENTION and age > 2 * span and chance < assumptions.WITHDRAW
             )
-            last |= (confirmed and chance < 1 - assumptions.SETTLED) or (faded and age > span)
+            last |= (confirmed and chance < 1 - assumptions.SETTLED) or (faded and 2 * age > span)
             if chance >= assumptions.MENTION and not last:
                 events = self._report(change, self._plain(change, conclusion, "weighing"))
             elif reportable(conclusion) and (confirmed or last) and not conclusion.alarming:
@@ -176,9 +178,8 @@ class OpenChanges:
         """A later change of the same links ends the evidence on an earlier one."""
         links = {link for link, _ in conclusion.links}
         for other in list(self._open):
-            if other.reported and links & {link for link, _ in other.reported.links}:
-                if other.findings.start < change.findings.start:
-                    self._end(other)
+            if other.reported and other.findings.start < change.findings.start and (links & {link for link, _ in other.reported.links} or other.reported.node == conclusion.node is not None):
+                self._end(other)
 
     def _report_harmless(self, change: _Change, conclusion: Conclusion) -> list[Event]:
         """A load's move or a sensor's. It is an event only at the start of an episode, or to revise one."""

@@ -47,8 +47,12 @@ def event_of(
         "failure": "link_failure" if conclusion.node is None else "node_failure",
         "repair": "link_restored",
         "disturbance": "disturbance",
+        "leak": "leak",
+        "sealed": "link_restored",
     }
     failed, network = conclusion.finding == "failure", context.network
+    if failed and {network.links[link].name for link, _ in conclusion.links} <= context.channels.commands.keys():
+        reason = "commanded"
     candidates = (
         Candidate(
             *network.links[link][:2],
@@ -70,6 +74,7 @@ def event_of(
         reason=reason,
         share_lost=_share_lost(conclusion),
         input_step_possible=conclusion.input_step_possible,
+        loss=-evidence[0].size if conclusion.finding == "leak" and evidence else None,
     )
 
 

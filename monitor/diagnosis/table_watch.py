@@ -103,7 +103,7 @@ class TableWatch:
             context.effects.put(next(self._numbers), moves)
         # Where jumps are the evidence, they tell a step from the other things that a reading can do.
         node = context.node_of(channel)
-        if kind in (trust.STEPPED, trust.WILD) and not (self._source and self._source.in_charge(node)):
+        if kind != trust.FROZEN and not (self._source and self._source.in_charge(node)):
             return None
         return None if self.storage.lacking(node) else self._faults.of_readings(finding)
 

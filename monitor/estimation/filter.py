@@ -55,7 +55,7 @@ COVARIANCE = 5
 _LOUDNESS_ROWS, _LOUDEST = 32, 4.0
 """The rows over which the innovations' variance is followed, and the most that one row can count for."""
 _PRIOR_ROWS = 8
-"""That variance counts as so many rows after an onset."""
+"""The noise before an onset counts as so many rows after it."""
 
 
 def state_size(terms: int) -> int:
@@ -117,9 +117,8 @@ def _signatures_now(
 
 @row_kernel
 def misfit(squares: float, rows: float, loudness: float) -> float:
-    """How much wider all errors are, where a cause leaves these squares, after innovations of this
-    variance."""
-    return max((squares + _PRIOR_ROWS * loudness) / (rows + _PRIOR_ROWS), 1.0)
+    """How much wider all errors are, where a cause leaves these squares."""
+    return max((squares + _PRIOR_ROWS * max(loudness, 1.0)) / (rows + _PRIOR_ROWS), 1.0)
 
 
 @inlined
@@ -151,7 +150,7 @@ def _finish(probes: Floats, one: int, first: int, records: Floats, level: float,
 @inlined
 def _limit(record: Floats, level: float) -> float:
     """Until it has a record, a probe is taken to have twice the variance that the noise gives it."""
-    return float(level * max((record[SECOND] + 2) / (record[COUNT] + 1), 0.25))
+    return float(level * max((record[SECOND] + 2) / (record[COUNT] + 1), 0.5))
 
 
 @inlined

@@ -16,6 +16,8 @@ from monitor.estimation.terms import allow_for, signals_of
 _ROUNDS = 12
 _SLOW_LOAD = np.array([1, 0.01, 0.01, 0.01, 0.03, 0.25, 0.003])
 _SLOSHING = np.array([1, 0.1, 1, 1e-6, 1e-6, 1e-4, 1e-5])
+_LEEWAY = 4.0
+"""Of log likelihood. Rows are short beside a node's pace, so a fast node must fit clearly better."""
 _CONVERGED = 0.2
 """A gain in log likelihood too small for another round."""
 _UNSEEN = np.where(np.isin(np.arange(STATES), (SLOW, WALK)), 0.5, 0.05)
@@ -74,8 +76,8 @@ def learn_noise(rows: Rows, floor: float, start: Floats | None = None) -> tuple[
         return _climb(rows, start, floor, -np.inf)[1:]
     scatter = max(float(np.mean(np.diff(rows.signals[rows.read, 0]) ** 2)) / 6, floor)
     best = _climb(rows, scatter * _SLOW_LOAD, floor, -np.inf)
-    other = _climb(rows, scatter * _SLOSHING, floor, best[0])
-    return (other if other[0] > best[0] else best)[1:]
+    other = _climb(rows, scatter * _SLOSHING, floor, best[0] - _LEEWAY)
+    return (other if other[0] > best[0] - _LEEWAY else best)[1:]
 
 
 def _climb(rows: Rows, noise: Floats, floor: float, rival: float) -> tuple[float, Floats, Fit]:

@@ -10,8 +10,7 @@ from monitor.detection.screening.state import Record, Records
 from monitor.estimation.noise import JITTER, LOOSENED, MOVED, STEPPED
 
 FLOW, DRIVEN, READING, TREND, SMOOTHED = range(5)
-"""A law of the drop from channel `tail` to `head`; a command alone; channel `tail` some rows ago; its change
-then; and its exponential smoothing."""
+"""A law of the drop from channel `tail` to `head`; a command alone; channel `tail` some rows ago; its last change; and its exponential smoothing."""
 TERM = np.dtype(
     [(name, "i8") for name in ("kind", "link", "tail", "head", "command", "lag", "one_way")]
     + [
@@ -58,9 +57,8 @@ def _value(one: Record, values: Floats, row: int, degree: int) -> float:
     if kind == READING:
         return float(values[one["tail"], max(row - one["lag"], 0)])
     if kind == TREND:
-        return float(
-            values[one["tail"], max(row - one["lag"], 0)] - values[one["tail"], max(row - one["lag"] - 1, 0)]
-        )
+        readings = values[one["tail"]]
+        return float(readings[max(row - 1, 0)] - readings[max(row - 2, 0)])
     flow = 1.0
     if kind == FLOW:
         flow = (values[one["tail"], row if degree < 2 else before] + values[one["tail"], before]) / 2

@@ -58,13 +58,7 @@ def balance_of(
     sealed = node in network.sealed and not hidden
     if not sealed:
         others.append(term(READING, own, lag=1))
-    others += [term(TREND, own, lag=1)] * (degree == 2) + (region.terms if region else [])
-    # Sensors on one logger share noise, and neighbours share loads. Neither may pass for a link's weight.
-    others += [
-        term(TREND, tail)
-        for tail in dict.fromkeys(int(flow["tail"][0]) for flow in measured.values())
-        if tail >= 0
-    ]
+    others += [term(TREND, own)] * (degree == 2) + (region.terms if region else [])
     if not (measured or others):
         return None
     terms = np.concatenate([*measured.values(), *others])

@@ -73,6 +73,7 @@ class Plant:
         self._channels = np.concatenate([one.channels for one in relations])
         self._firsts = np.cumsum([0, *(len(one.channels) for one in relations)])[:-1]
         self.own_channels = np.array(list(self.of_channel))
+        self.sealed = np.isin(np.arange(len(recorder.edits)), [one.equation.own for one in relations if one.equation.sealed])
         self.with_regions = [n for n, one in enumerate(relations) if one.region]
         terms = [
             (n, column, link) for n, one in enumerate(relations) for column, link in enumerate(one.links)

@@ -13,7 +13,7 @@ from monitor.arrays import Floats, Ints
 from monitor.detection.screening.state import Records
 from monitor.estimation.learning import Equation, Rows, compare, learn_noise
 from monitor.estimation.table import Table, row_means
-from monitor.estimation.terms import FLOW, READING, TREND, signals_of
+from monitor.estimation.terms import FLOW, READING, signals_of
 from monitor.relations.region import Region
 from monitor.samples import NS
 
@@ -138,7 +138,7 @@ class Relation:
         usual[usual == 0] = 1.0
         flows = (terms["kind"] == FLOW) & (terms["command"] < 0) & (degree > 0)
         terms["deviation"] = np.where(
-            flows | (terms["tail"] == own) | (terms["kind"] == TREND),
+            flows | (terms["tail"] == own),
             0.5,
             spread / np.maximum(signals.std(axis=0), 1e-3 * usual),
         )

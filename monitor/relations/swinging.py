@@ -21,11 +21,17 @@ _YOUNG = 256
 def swinging(bank: Bank, before: bool) -> bool:
     """Whether most readings keep their slope, and yet change it. A plant that swung `before` needs less."""
     sensors, ratios = np.flatnonzero(~bank.is_input & (bank.period > 0) & (bank.heartbeat == 0)), []
+    levels = []
     for channel in sensors[:: len(sensors) // _SAMPLED + 1].tolist():
         values = bank.history(channel, int(bank.latest[channel])).screened(8 * _YOUNG).values
         if len(values) > 4 * _LAG:
             slopes = values[_LAG:] - values[:-_LAG]
             bends = np.quantile(np.abs(slopes[_LAG:] - slopes[:-_LAG]), 0.75)
             sizes = np.abs(slopes - (np.median(slopes) if len(values) > _YOUNG else 0.0))
+            levels.append((float(np.mean(values)), float(np.std(values)) if len(values) > _YOUNG else np.inf))
             ratios.append(np.quantile(sizes, 0.75) / bends if bends else 0.0)
-    return bool(ratios) and float(np.median(ratios)) > assumptions.SMOOTH * (0.75 if before else 1.0)
+    means, spreads = np.reshape(levels, (-1, 2)).T
+    # Quiet sensors also move smoothly from one operating point to the next, by far less than they differ.
+    if not ratios or (not before and 4 * np.median(spreads) < np.std(means)):
+        return False
+    return float(np.median(ratios)) > assumptions.SMOOTH * (0.75 if before else 1.0)

@@ -38,6 +38,8 @@ class Signal(NamedTuple):
     deviation: Floats
     flow: Floats
     """The term's value just before. For several links, the root of the sum of their flows' squares."""
+    strays: float
+    """How many times its stated variance the weight has varied by, while the plant was healthy."""
 
 
 class End:
@@ -60,6 +62,7 @@ class End:
         self.links, self._together = list(links), together
         self._columns = [self.relation.links.index(link) for link in links]
         self._key: object = None
+        self.misfit = 1.0
         self._allowed: list[Effect] = []
         self._past: list[tuple[Floats, Floats]] = []
         """The filter and the signatures' sums, as they were before all onsets and after the latest looks."""
@@ -73,8 +76,8 @@ class End:
         kinds = np.where(offsets < FIRST_LINK, kernel.WHOLE, kernel.WAVE)
         records = filters.records[filters.probes_of(number.repeat(len(offsets)), offsets), kinds[:, None]]
         self._inflation, self._ages = calibration.inflation(records), np.log(filters.spans[::-1])
+        self._loudness = float(filters.state(self.number)[kernel.LOUDNESS])
         self._degrees = float(calibration.degrees(records[:, 2:].reshape(-1, kernel.RECORD)))
-        self._loudness = max(float(filters.state(self.number)[kernel.LOUDNESS]), 1.0)
 
     def advance(self, timings: Timings, effects: list[Effect], down: frozenset[int]) -> None:
         """Take in the new rows. If other changes' `effects` are not as they were, it goes back to
@@ -97,7 +100,7 @@ class End:
         self._run(max(end, int(self._state[kernel.ROW])), self._signatures)
         self._past = [*self._past[:1], *self._past[1:][-_KEPT_LOOKS:], (self._state, self._signatures)]
         self._outages = timings.outage / table.width
-        self._estimate()
+        self.estimate({})
 
     def forget(self) -> None:
         """The timings have been replaced."""
@@ -139,10 +142,14 @@ class End:
         self._slopes: dict[int, float] = {}
         weights = kernel.parts(self._state, len(terms))[3]
         self._shares = np.array([self._together.get(link, 0.0) for link in self.links])
-        weights[3, self._columns] = self._shares * np.maximum(self.learned.weights[self._columns], 0)
+        weights[3, self._columns] = self._shares * self.learned.weights[self._columns]
         self._past = [(self._state, self._signatures)]
 
-    def _estimate(self) -> None:
+    def estimate(self, scattered: Mapping[int, float]) -> None:
+        """`scattered` has the `misfit` of other relations, by their channels.
+
+        A neighbour's reading that has begun to scatter no longer moves this one, just as if their link were lost.
+        """
         sums = self._signatures.reshape(len(self._signatures), -1, self._width)
         scores, information, overlaps = sums[kernel.SCORE], sums[kernel.INFORMATION], sums[kernel.OVERLAP]
         rows, ramps = sums[kernel.ROWS, :, 0], sums[kernel.RAMP, :, 0]
@@ -151,6 +158,7 @@ class End:
         widened[_FIRST : _FIRST + len(self.links)] = self._inflation[
             FIRST_LINK:, np.searchsorted(self._ages, np.log(WEIGHT_AGE))
         ]
+        self._strays = widened
         self._before[1] = np.sqrt(np.abs(self._before[1]) * widened) + 1e-100
         self._carried = overlaps / (information[:, :1] + 1e-300)
         # Beside the step. A region's causes stand alone, as their sizes are unknown.
@@ -168,12 +176,15 @@ class End:
         factors = factors[:, None].repeat(self._width, 1)
         for n, inflation in enumerate(self._inflation[FIRST_LINK:]):
             factors[:, _FIRST + n] = np.interp(ages, self._ages, inflation)
+            tail = int(self.learned.terms["tail"][self._columns[n]])
+            factors[:, _FIRST + n] *= max(scattered.get(tail, 1.0) / self.misfit, 1.0)
         whole = _FIRST + len(self.links)
         factors[:, whole] = factors[:, _FIRST:whole].max(axis=1, initial=0.25)
         squares = scores**2 / (information + 1e-300)
         explained = (squares + beside * squares[:, :1]).max(axis=1)
         best = int(explained.argmax())
-        factors *= kernel.misfit(sums[kernel.SQUARES, best, 0] - explained[best], rows[best], self._loudness)
+        self.misfit = kernel.misfit(sums[kernel.SQUARES, best, 0] - explained[best], rows[best], self._loudness)
+        factors *= self.misfit
         factors *= (
             1 + float(((squares + beside * squares[:, :1]) / factors).max()) * assumptions.SHAPE_DOUBT**2
         )
@@ -214,7 +225,7 @@ class End:
 
     def signal(self, link: int) -> Signal:
         n = _FIRST + self.links.index(link)
-        return Signal(self._column(n), self._carried[:, n], *self._before[:, :, n])
+        return Signal(self._column(n), self._carried[:, n], *self._before[:, :, n], max(float(self._strays[n]), 1.0))
 
     def signal_together(self) -> Signal:
         """In units of the change that `together` gives."""
@@ -222,4 +233,4 @@ class End:
         weights, deviations, flows = self._before[:, :, _FIRST:column]
         sizes, doubts = (np.linalg.norm(self._shares * flows * one, axis=1) for one in (weights, deviations))
         deviation = np.minimum(doubts / (sizes + 1e-150), 1.0)
-        return Signal(self._column(column), self._carried[:, column], np.ones(len(sizes)), deviation, sizes)
+        return Signal(self._column(column), self._carried[:, column], np.ones(len(sizes)), deviation, sizes, max(float(self._strays.max()), 1.0))

@@ -64,6 +64,7 @@ class SignatureInquiry:
         self._timings = timings_for(table, relation.channels, *self._window, fine=False)
         self._span, self._down = (trigger.time - trigger.span, trigger.time), context.links.down
         self._suspected = 0.0
+        self._leaking = relation.node >= 0 and bool(context.links.leaks(context.network.nodes[relation.node]))
         self._suspicions = {link: context.links.suspicion(link, [number]) for link in self._links}
         known = self._visible(trigger.channel, own=True)
         self._shares = {link: share_at(known, link, trigger.time) for link in self._links}
@@ -106,7 +107,11 @@ class SignatureInquiry:
         for end in self._ends:
             own = end.relation.equation.own
             end.advance(self._timings, self._visible(own, own=end is self._ends[0]), self._down)
-        self._loads = Loads(plant.effects, plant.rows_watched(), table.width, self._number)
+        misfits = {end.relation.equation.own: end.misfit for end in self._ends}
+        for end in self._ends:
+            if max(misfits.values()) > 2 * end.misfit:
+                end.estimate(misfits)
+        self._loads = Loads(plant.effects, plant.rows_watched(), plant.sealed, table.width, self._number)
         self._lengths = self._timings.length / table.width
         self._together = together = self._loads.coincidence(self._lengths)
         self._moves = np.array(
@@ -119,9 +124,9 @@ class SignatureInquiry:
         self._base = (
             self._timings.weight + np.log(self._context.settings.failure_rate) + self._backgrounds.sum(axis=0)
         )
-        scored = [*self._of_loads(), *self._of_links(), *self._of_regions()]
+        scored = [*self._of_loads(), *self._of_links(), *self._of_regions(), *self._of_leak()]
         doubt = np.log(self._loads.overconfidence)
-        scored = [one._replace(logs=one.logs - doubt) if one.cause.changes else one for one in scored]
+        scored = [one._replace(logs=one.logs - doubt) if one.cause.changes or one.cause.kind == "leak" else one for one in scored]
         totals = log_sum(np.array([one.logs for one in scored]), axis=1)
         strength = float(log_sum(totals))
         probabilities = np.exp(totals - np.logaddexp(strength, 0.0))
@@ -212,47 +217,52 @@ class SignatureInquiry:
         for link in self._relation.links:
             ends = [(n, end, end.signal(link)) for n, end in enumerate(self._ends) if link in end.links]
             share, suspicion = self._shares[link], self._suspicions[link]
+            unfinished = self._partial(self._lost[:, 0], [one for _, _, one in ends])
             for cause in causes.of_link(link, share, suspicion, link in self._context.links.switched):
                 (change,) = cause.changes
                 if cause.kind == "failure":
                     losses = self._changed(ends, -share * _LOSSES, share * _LOSS_SPACING) + _LOSS_PRIORS
-                    losses += np.where(self._lost < assumptions.LEAST_LOSS, _NEVER, np.log(cause.prior))
+                    losses += np.log(cause.prior) + self._partial(self._lost, [one for _, _, one in ends])
                     yield _Scored(cause, log_sum(losses, axis=1), losses)
                 elif share < 1 or suspicion:
                     logs = self._changed(ends, np.array([1 - change.before]), np.zeros(1))[:, 0]
-                    yield _Scored(
-                        cause,
-                        logs + np.log(cause.prior) + _NEVER * (self._lost[:, 0] < 1 - assumptions.LEAST_LOSS),
-                    )
+                    yield _Scored(cause, logs + np.log(cause.prior) + unfinished)
                 else:
                     logs = self._base + sum(
                         self._opened(end, one) - self._backgrounds[n] for n, end, one in ends
                     )
                     yield _Scored(
                         cause,
-                        logs + np.log(cause.prior) + _NEVER * (self._lost[:, 0] < 1 - assumptions.LEAST_LOSS),
+                        logs + np.log(cause.prior) + unfinished,
                     )
         if self._whole:
-            logs = self._base + np.where(
-                self._lost[:, 0] < assumptions.LEAST_LOSS, _NEVER, np.log(self._whole.prior)
-            )
-            for n, end in enumerate(self._ends):
+            yield _Scored(self._whole, self._changed_together(self._whole) + np.log(self._whole.prior))
+
+    def _partial(self, lost: Floats, signals: list[Signal]) -> Floats:
+        """The log factor on a change of only these shares so far, which a link that varies by nature makes too."""
+        natural = -2 * np.log(max(one.strays for one in signals))
+        return np.where(lost < assumptions.LEAST_LOSS, _NEVER, np.where(lost > _LOSSES[1], 0.0, natural))
+
+    def _changed_together(self, cause: Cause) -> Floats:
+        """All of a node's links. A relation that has several of them may know only their sum."""
+        (link, before, after), *_ = cause.changes
+        changed = {change.link for change in cause.changes}
+        ends = [(n, end, [one for one in end.links if one in changed]) for n, end in enumerate(self._ends)]
+        single = [(n, end, end.signal(links[0])) for n, end, links in ends if len(links) == 1]
+        logs = self._changed(single, np.array([after - before]), np.zeros(1))[:, 0]
+        for n, end, links in ends:
+            if len(links) > 1:
                 one = end.signal_together()
-                if one.flow.any():
-                    deviation, doubt = (
-                        np.hypot(one.deviation, assumptions.WEIGHT_DOUBT)[:, None],
-                        assumptions.WEIGHT_DOUBT * one.flow[:, None],
-                    )
-                    laws = one.carried[:, None] * np.array([1.0, 1.0 + end.learned.either_law])
-                    factors = link_factor(
-                        _wide(end.step), _wide(one.wave), laws, np.ones(1), deviation, doubt, end.tails
-                    )
-                    logs = logs + log_sum(factors, axis=1) - np.log(2) - self._backgrounds[n]
-            yield _Scored(self._whole, logs)
+                deviation = np.hypot(one.deviation, assumptions.WEIGHT_DOUBT)[:, None]
+                laws = one.carried[:, None] * np.array([1.0, 1.0 + end.learned.either_law])
+                doubt = assumptions.WEIGHT_DOUBT * one.flow[:, None]
+                factors = link_factor(_wide(end.step), _wide(one.wave), laws, np.ones(1), deviation, doubt, end.tails)
+                logs = logs + log_sum(factors, axis=1) - np.log(2) - self._backgrounds[n]
+        return logs + self._partial(self._lost[:, 0], [self._ends[0].signal(link)])
 
     def _changed(self, ends: list[tuple[int, End, Signal]], shares: Floats, spacing: Floats) -> Floats:
         """By timing and change of share. Under a root, a link carries twice what its slope would have it."""
-        logs, count = self._base[:, None], len(shares)
+        logs, count = self._base[:, None].repeat(2 * len(shares), 1), len(shares)
         shares, spacing, roots = np.tile(shares, 2), np.tile(spacing, 2), np.repeat([0.0, 1.0], count)
         for n, end, one in ends:
             weight = (np.maximum(one.weight, 1e-100) if self._context.network.diffusive else one.weight)[
@@ -271,9 +281,8 @@ class SignatureInquiry:
 
     def _opened(self, end: End, one: Signal) -> Floats:
         """A link that was shut all along has no learned weight, and then shows one of any size."""
-        information = one.wave.information + one.carried**2 * end.step.information
-        whole = Estimate(one.wave.score + one.carried * end.step.score, information)
-        size = np.maximum(whole.size, 1 / np.sqrt(information + 1e-100))
+        whole = _whole(end, one)
+        size = np.maximum(whole.size, 1 / np.sqrt(whole.information))
         factors = link_factor(
             end.step,
             one.wave,
@@ -289,6 +298,16 @@ class SignatureInquiry:
         )
         logs: Floats = factors + np.minimum(unlearned, -np.log(2 * assumptions.UNNOTICED) / 2) - np.log(2)
         return logs
+
+    def _of_leak(self) -> Iterator[_Scored]:
+        """A lasting loss at a sealed node, or the end of one. It is as rare as a link's failure."""
+        centre, node = self._ends[0], self._relation.node
+        if node >= 0 and self._relation.equation.sealed:
+            logs = self._base - self._backgrounds[0] + load_factor(centre.step, centre.tails) + np.log(2)
+            lasting = centre.rows > np.maximum(2 * _LEAST_WINDOW, self._lengths / 2)
+            yield _Scored(Cause("leak", node=node), logs + _NEVER * ~(lasting & (centre.step.score < 0)))
+            if self._leaking:
+                yield _Scored(Cause("sealed", node=node), logs + _NEVER * ~(lasting & (centre.step.score > 0)))
 
     def _of_regions(self) -> Iterator[_Scored]:
         """Causes among unsensed nodes, which are taken to be abrupt."""
@@ -379,9 +398,12 @@ class SignatureInquiry:
                 predicted: tuple[float, ...] = ()
                 if len(changed) == 1 and changed <= set(end.links):
                     (change,), one = top.cause.changes, end.signal(*changed)
-                    flow = (change.after - change.before) * one.carried[best] * unit
+                    flow = (change.after - change.before) * one.flow[best] * unit
                     doubt = np.hypot(one.deviation, assumptions.WEIGHT_DOUBT * one.weight)[best]
                     predicted = float(flow * one.weight[best]), float(abs(flow) * doubt)
+                    # The flow that the link gained or lost at the onset, by all that has followed.
+                    whole = _whole(end, one)
+                    size, error = (whole.size[best] * one.flow[best] * unit, abs(one.flow[best]) * unit / np.sqrt(whole.information[best]))
                 jumps.append(
                     Evidence(
                         name, context.channels.names[own], degree, float(size), float(error), span, *predicted
@@ -397,6 +419,8 @@ class SignatureInquiry:
 
     def effects(self, conclusion: Conclusion | None) -> list[Effect]:
         loads, links = self._allowed
+        if conclusion and not conclusion.links:
+            return [one._replace(load=0.0, suspected=0.0) for one in loads]
         isolated = conclusion and (
             len(conclusion.links) == 1 or (conclusion.links and conclusion.node is not None)
         )
@@ -479,6 +503,12 @@ class SignatureInquiry:
             for one in self._ends
         )
         return effects + [one for one in moves if one.channel in touched]
+
+
+def _whole(end: End, one: Signal) -> Estimate:
+    """Of the change in a link's weight, from the step and the wave together."""
+    information = one.wave.information + one.carried**2 * end.step.information + 1e-100
+    return Estimate(one.wave.score + one.carried * end.step.score, information)
 
 
 def _wide(estimate: Estimate) -> Estimate:

@@ -42,7 +42,7 @@ def timings_for(table: Table, channels: Ints, since: int, until: int, *, fine: b
     parts = []
     for ramp, prior in zip(LENGTHS[table.capacity > LENGTHS].tolist(), LENGTH_PRIORS.tolist(), strict=False):
         age = 0.25
-        while age < span + min(ramp / 2, 2 * span) and last - age > 2:
+        while age < span + min(ramp / 2, 2 * span) and last - age > max(ramp / 2, 2):
             spacing = max(age / _FINENESS / (6 if fine else 1), 0.5, (ramp > 1) * min(ramp, span) / 3)
             # Where onsets lie further apart than a ramp is long, the abrupt one stands for it.
             if ramp == 1 or ramp > max(spacing, age / _FINENESS):
