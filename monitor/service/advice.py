@@ -17,11 +17,13 @@ def advice(record: Record) -> Advice:
     kind, reason = alarm.kind, alarm.reason
     if record.origin == "command":
         return Advice("Check the valve or breaker, and its actuator.", "LinkmonCommandIgnored")
+    if kind == "leak" and alarm.candidates:
+        return Advice("Search along these pipes, the likeliest first.", "LinkmonLeak")
     if kind == "leak":
         return Advice("Look there for a leak, an open drain or an overflow.", "LinkmonLeak")
     if kind == "node_failure":
         return Advice("Check the node's power and its outlet.", "LinkmonNodeFailed")
-    if kind == "unexplained":
+    if not alarm.candidates:
         return Advice("Look at the plots, and ask what was changed then.", "LinkmonAlarmUnexplained")
     if not alarm.failed:
         return Advice("Inspect these links, the likeliest first.", "LinkmonAlarmAmbiguous")

@@ -190,7 +190,7 @@ class StateDirectory:
 
 
 def _same_failure(one: Event, other: Event) -> bool:
-    """They name a link in common (or else a node or a sensor), and each happened before the other was decided."""
+    """They share a link (or else a node or a sensor), and each happened before the other was decided."""
 
     def subjects(event: Event) -> set[object]:
         links: set[object] = {(link.tail, link.head, link.name) for link in event.candidates}

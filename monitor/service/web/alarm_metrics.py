@@ -62,11 +62,13 @@ def alarm_metrics(view: View) -> Iterator[Metric]:
     planned = idle_nodes | {node: 1 for node in sorted(view.expected_nodes) if node in heads}
     yield _node_family("node_expected", "1 during planned work on the node.", planned)
     sealed = {node: 0.0 for node in idle_nodes if network.index[node] in network.sealed}
-    losses = {_leaking_node(alarm): abs(alarm.loss or 0.0) for alarm in leaks}
-    yield _node_family("node_leaking", "1 while the node leaks.", sealed | dict.fromkeys(losses, 1))
     yield _node_family(
-        "node_loss_rate", "What its leak takes a second, in its level's unit.", sealed | losses
+        "node_leaking", "1 while the node leaks.", sealed | {_leaking_node(a): 1 for a in leaks}
     )
+    losses = sealed | {_leaking_node(alarm): abs(alarm.loss) for alarm in leaks if alarm.loss}
+    yield _node_family("node_loss_rate", "What its leak takes a second, in its level's unit.", losses)
+    flows = {_leaking_node(alarm): alarm.flow for alarm in leaks if alarm.flow}
+    yield _node_family("node_leak_litres_per_second", "What a leak in the mains beside it takes.", flows)
     yield GaugeMetricFamily("linkmon_alarms_active", "Open alarms, isolated or not.", len(view.alarms))
     yield GaugeMetricFamily(
         "linkmon_alarms_ambiguous",
@@ -79,10 +81,10 @@ def alarm_metrics(view: View) -> Iterator[Metric]:
 def _details(view: View) -> Iterator[Metric]:
     """One series for each link or node in an open alarm, so they end when it closes."""
     ids, times, odds, acknowledged, earliest, latest = {}, {}, {}, {}, {}, {}
+    words = {alarm.id: _text(view, alarm) for alarm in view.alarms.values()}
     for labels, (alarm, name, summary, sure) in _subjects(view).items():
         record, dated = view.record(alarm), alarm.time_ns >= FIRST_UNIX_NS
-        parts = f"{view.wording.when(alarm)}.", view.wording.grounds(alarm, record.origin), advice(record)[0]
-        ids[*labels, name, summary, " ".join(filter(None, parts))] = alarm.id
+        ids[*labels, name, summary, words[alarm.id]] = alarm.id
         times[labels] = alarm.time if dated else record.stored_at
         earliest[labels], latest[labels] = (time / NS for time in (dated and alarm.between_ns) or (0, 0))
         odds[labels], acknowledged[labels] = sure, record.note is not None
@@ -96,6 +98,12 @@ def _details(view: View) -> Iterator[Metric]:
         "alarm_probability_ratio", "How sure the open alarm is of the link or node.", _SUBJECT, odds
     )
     yield _family("alarm_acknowledged", "1 once an operator has acknowledged it.", _SUBJECT, acknowledged)
+
+
+def _text(view: View, alarm: Event) -> str:
+    record, wording = view.record(alarm), view.wording
+    parts = f"{wording.when(alarm)}.", wording.grounds(alarm, record.origin), advice(record).first_step
+    return " ".join(filter(None, parts))
 
 
 def _subjects(view: View) -> dict[tuple[str, ...], _Subject]:

@@ -60,6 +60,16 @@ def test_parallel_links_differ_by_name_and_a_leak_is_neither_a_failed_link_nor_a
     assert metrics.value("linkmon_alarm_event_id", alarm_node="2", alarm_summary="Node 2 is leaking.") == 2
 
 
+def test_a_leak_in_mains_is_one_alert_with_its_flow_and_its_pipes():
+    burst = event(1, ("1", "2", 0.7), ("2", "3", 0.3), kind="leak", flow=4.0)
+    metrics = scrape(Network([("1", "2"), ("2", "3")]), burst)
+    assert metrics.value("linkmon_node_leaking", node="2") == 1
+    assert metrics.value("linkmon_node_leak_litres_per_second", node="2") == 4
+    assert metrics.value("linkmon_link_suspicion_ratio") == metrics.value("linkmon_alarms_ambiguous") == 0
+    (text,) = (series.labels["alarm_text"] for series in metrics.series("linkmon_alarm_event_id"))
+    assert "1→2 (70%) and 2→3 (30%). Search along these pipes" in text
+
+
 def test_blind_spots_and_stopped_links_are_listed_and_do_not_count_as_unwatched():
     reasons = {1: "off", 2: "idle", 3: "loads", 4: "sensor"}
     metrics = Metrics(
