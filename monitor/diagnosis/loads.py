@@ -18,7 +18,7 @@ _ALIKE = 0.7
 
 
 class Loads:
-    """From the moves that were accepted, bar one that is in question.
+    """From the moves that were accepted, and ended before a change in question: any later one may be part of it.
 
     Args:
         rows: By channel, those that it has been watched for.
@@ -26,8 +26,8 @@ class Loads:
         width: Nanoseconds in a row.
     """
 
-    def __init__(self, effects: Effects, rows: Floats, sealed: Bools, width: int, without: int = 0) -> None:
-        others = [one for number, own in effects.by_number.items() for one in own if number != without]
+    def __init__(self, effects: Effects, rows: Floats, sealed: Bools, width: int, until: float = np.inf, without: int = 0) -> None:
+        others = [one for number, own in effects.by_number.items() for one in own if number != without and one.start + one.length < until]
         expected = 2 * rows.sum() / assumptions.ROWS_A_FAILURE
         self.overconfidence = max((1 + sum(one.suspected for one in others)) / (1 + expected), 1.0) ** 2
         """Where changes have looked like a link's more often than links fail, the next needs odds so many times higher, for each of its ends."""

@@ -111,7 +111,7 @@ class SignatureInquiry:
         for end in self._ends:
             if max(misfits.values()) > 2 * end.misfit:
                 end.estimate(misfits)
-        self._loads = Loads(plant.effects, plant.rows_watched(), plant.sealed, table.width, self._number)
+        self._loads = Loads(plant.effects, plant.rows_watched(), plant.sealed, table.width, self._span[0] - _LEAST_WINDOW * table.width, self._number)
         self._lengths = self._timings.length / table.width
         self._together = together = self._loads.coincidence(self._lengths)
         self._moves = np.array(
