@@ -113,7 +113,12 @@ class Coverage:
         if not used.any():
             return
         moving = up & ~bank.at_limit()[: context.channels.others.start].reshape(len(up), -1).any(axis=1)
-        for sensors, code in ((used, _SENSOR), (used & (up | waiting), _LEARNING), (used & up, _IDLE), (used & moving, _IDLE)):
+        for sensors, code in (
+            (used, _SENSOR),
+            (used & (up | waiting), _LEARNING),
+            (used & up, _IDLE),
+            (used & moving, _IDLE),
+        ):
             rows, orders = self._nearest(sensors, context.links.down)
             related = (
                 np.isin(np.arange(len(codes)), list(self._plant.of_link))

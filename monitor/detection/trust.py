@@ -19,7 +19,21 @@ TRUSTED, SUSPECT, FROZEN, AT_LIMIT, WILD, STEPPED, CHANGED = range(7)
 stayed far outside all that it has ever read, as another sensor or another unit would."""
 TRUST = np.dtype(
     [(name, "i8") for name in ("next", "seen", "state", "since", "time", "calm", "since_time")]
-    + [(name, "f8") for name in ("value", "change", "square", "turn", "bend", "roughness", "largest", "quantum", "low", "high")]
+    + [
+        (name, "f8")
+        for name in (
+            "value",
+            "change",
+            "square",
+            "turn",
+            "bend",
+            "roughness",
+            "largest",
+            "quantum",
+            "low",
+            "high",
+        )
+    ]
     + [(name, "f8") for name in ("anchor", "jump", "since_square", "offset")]
     + [("run", "i8", 2), ("longest", "i8", 2)]
 )

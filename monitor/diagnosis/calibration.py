@@ -14,7 +14,6 @@ from monitor.arrays import Floats
 from monitor.estimation.filter import COUNT, FOURTH, SECOND
 
 
-
 def inflation(records: Floats) -> Floats:
     """The factor on each variance, from records shaped (…, age, field) with the shortest age first."""
     factors, prior = np.empty(records.shape[:-1]), np.full(records.shape[:-2], assumptions.UNPROVEN**2)

@@ -12,7 +12,6 @@ from monitor.diagnosis.events import ALARM_KINDS, Candidate, Event
 from monitor.network.graph import Network
 
 
-
 class LinkStates:
     """Only an isolated failure changes the graph. An ambiguous alarm leaves it as it was."""
 
@@ -108,7 +107,10 @@ class LinkStates:
         elif event.kind == "link_restored" and event.node is not None and not event.candidates:
             self._undo[event.id] = {known: self.alarms.pop(known) for known in self.leaks(event.node)}
             event = replace(event, closes=tuple(self._undo[event.id]))
-        elif event.kind == "link_restored" and sum(c.probability for c in event.candidates) > assumptions.MENTION:
+        elif (
+            event.kind == "link_restored"
+            and sum(c.probability for c in event.candidates) > assumptions.MENTION
+        ):
             self._undo[event.id] = {}
             event = replace(event, closes=self._mend(event, self.alarms))
         self._derive()

@@ -18,7 +18,8 @@ _ALIKE = 0.7
 
 
 class Loads:
-    """From the moves that were accepted, and ended before a change in question: any later one may be part of it.
+    """From the moves that were accepted, bar a change in question, and those `during` it, which may be
+    part of it.
 
     Args:
         rows: By channel, those that it has been watched for.
@@ -26,12 +27,28 @@ class Loads:
         width: Nanoseconds in a row.
     """
 
-    def __init__(self, effects: Effects, rows: Floats, sealed: Bools, width: int, until: float = np.inf, without: int = 0) -> None:
-        others = [one for number, own in effects.by_number.items() for one in own if number != without and one.start + one.length < until]
+    def __init__(
+        self,
+        effects: Effects,
+        rows: Floats,
+        sealed: Bools,
+        width: int,
+        during: tuple[int, int] = (0, 0),
+        without: int = 0,
+    ) -> None:
+        others = [
+            one
+            for number, own in effects.by_number.items()
+            for one in own
+            if number != without and not (one.start < during[1] and during[0] < one.start + one.length)
+        ]
         expected = 2 * rows.sum() / assumptions.ROWS_A_FAILURE
         self.overconfidence = max((1 + sum(one.suspected for one in others)) / (1 + expected), 1.0) ** 2
-        """Where changes have looked like a link's more often than links fail, the next needs odds so many times higher, for each of its ends."""
-        steps = np.bincount([one.channel for one in others if one.stepped and not one.load], minlength=len(rows))
+        """Where changes have looked like a link's more often than links fail, the next needs odds so many
+        times higher, for each of its ends."""
+        steps = np.bincount(
+            [one.channel for one in others if one.stepped and not one.load], minlength=len(rows)
+        )
         self.misread: Floats = (
             assumptions.MISREAD + steps / np.maximum(rows, 1.0) * assumptions.ROWS_A_FAILURE
         )

@@ -131,8 +131,10 @@ class OpenChanges:
             sum(one.probability for one in findings.weighed),
         )
         conclusion = conclude(findings.weighed, change.reported) if findings.weighed else None
-        growth = _GROWTH if assumptions.WITHDRAW < chance and not change.reported else _SLOW_GROWTH
-        change.due = table.end + max(round(growth * (age + span // 4)), round(_FIRST_ROWS * growth / _GROWTH) * table.width)
+        growth = _GROWTH if chance > assumptions.WITHDRAW and not change.reported else _SLOW_GROWTH
+        change.due = table.end + max(
+            round(growth * (age + span // 4)), round(_FIRST_ROWS * growth / _GROWTH) * table.width
+        )
         confirmed = table.end - findings.end > _CONFIRMING_ROWS * table.width
         events, standing = (
             [],
@@ -144,7 +146,9 @@ class OpenChanges:
             reportable(conclusion) or (standing and standing.finding == conclusion.finding)
         ):
             events = self._report_alarm(change, conclusion)
-            last |= confirmed and conclusion.settled and conclusion.confidence > assumptions.SETTLED
+            last |= confirmed and (
+                not change.reported or (conclusion.settled and conclusion.confidence > assumptions.SETTLED)
+            )
         elif not standing:
             change.reported = None
             self._allow(change, None)
@@ -159,26 +163,62 @@ class OpenChanges:
             elif change.event and change.event.kind != "disturbance":
                 events = self._report(change, self._plain(change, conclusion, "weighing"))
         if last:
-            if change.event and change.event.reason == "weighing":
-                reason: Reason = "balance" if something >= assumptions.MENTION else "merged"
-                events += self._report(
-                    change, replace(change.event, reason=reason, reported_at_ns=self._recorder.newest)
-                )
+            events += self._take_back(change, "balance" if something >= assumptions.MENTION else "merged")
             self._end(change)
         return events
 
     def _report_alarm(self, change: _Change, conclusion: Conclusion) -> list[Event]:
         if not change.reported:
+            named, twin = {link for link, _ in conclusion.links}, self._twin(change, conclusion)
+            if twin and twin.reported and not named > {link for link, _ in twin.reported.links}:
+                self._context.effects.put(change.number, ())
+                return self._take_back(change, "merged")
+            if twin:
+                self._open.remove(twin)
+                self._context.effects.put(twin.number, ())
+                merged, change.event = self._take_back(change, "merged"), twin.event
+                change.reported = conclusion
+                return merged + self._report_alarm(change, conclusion)
             self._supersede(change, conclusion)
         change.reported = conclusion
         self._allow(change, conclusion)
         return self._report(change, self._event(change, conclusion, None))
 
+    def _twin(self, change: _Change, conclusion: Conclusion) -> _Change | None:
+        """The change under which the same thing has been reported from another node."""
+        links, (start, end) = {link for link, _ in conclusion.links}, change.findings[1:3]
+        margin = _CONFIRMING_ROWS // 2 * self._table.width
+        for other in self._open:
+            if (
+                other.reported
+                and other.reported.finding == conclusion.finding
+                and other.findings.start - margin <= end
+                and start <= other.findings.end + margin
+                and links & {link for link, _ in other.reported.links}
+            ):
+                return other
+        return None
+
+    def _take_back(self, change: _Change, reason: Reason) -> list[Event]:
+        """Close a report that says it is being weighed."""
+        if not (change.event and change.event.reason == "weighing"):
+            return []
+        return self._report(
+            change, replace(change.event, reason=reason, reported_at_ns=self._recorder.newest)
+        )
+
     def _supersede(self, change: _Change, conclusion: Conclusion) -> None:
         """A later change of the same links ends the evidence on an earlier one."""
         links = {link for link, _ in conclusion.links}
         for other in list(self._open):
-            if other.reported and other.findings.start < change.findings.start and (links & {link for link, _ in other.reported.links} or other.reported.node == conclusion.node is not None):
+            if (
+                other.reported
+                and other.findings.start < change.findings.start
+                and (
+                    links & {link for link, _ in other.reported.links}
+                    or other.reported.node == conclusion.node is not None
+                )
+            ):
                 self._end(other)
 
     def _report_harmless(self, change: _Change, conclusion: Conclusion) -> list[Event]:

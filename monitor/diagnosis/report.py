@@ -51,7 +51,10 @@ def event_of(
         "sealed": "link_restored",
     }
     failed, network = conclusion.finding == "failure", context.network
-    if failed and {network.links[link].name for link, _ in conclusion.links} <= context.channels.commands.keys():
+    if (
+        failed
+        and {network.links[link].name for link, _ in conclusion.links} <= context.channels.commands.keys()
+    ):
         reason = "commanded"
     candidates = (
         Candidate(

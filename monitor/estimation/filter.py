@@ -104,15 +104,22 @@ def _signatures_now(
     signatures: Floats, count: int, row: int, terms: Floats, shapes: Floats, values: Floats
 ) -> None:
     """`terms` ends with the values of the patterns that are no term."""
+    onset, ramp, patterns = signatures[ONSET], signatures[RAMP], signatures[PATTERN]
+    level = signatures[_FIELDS + LEVEL]
     for one in range(count):
-        age, pattern = row - signatures[ONSET, one], int(signatures[PATTERN, one])
-        progress = min(age / signatures[RAMP, one], 1.0)
+        values[one] = min((row - onset[one]) / ramp[one], 1.0)
+        level[one] -= (patterns[one] == READING) * (
+            values[one] - min(max(row - 1 - onset[one], 0.0) / ramp[one], 1.0)
+        )
+    for one in range(count):
+        values[one] *= terms[np.uint64(patterns[one] + len(terms) * (patterns[one] < 0))]
+    for one in range(count if len(shapes) else 0):
         if signatures[SHAPE, one] >= 0:
-            shape, at = shapes[int(signatures[SHAPE, one])], min(max(age - 0.5, 0.0), shapes.shape[1] - 2)
-            progress *= shape[int(at)] + at % 1 * (shape[int(at) + 1] - shape[int(at)])
-        values[one] = progress * terms[pattern]
-        if pattern == READING:
-            signatures[_FIELDS + LEVEL, one] -= progress - min(max(age - 1, 0.0) / signatures[RAMP, one], 1.0)
+            shape, at = (
+                shapes[int(signatures[SHAPE, one])],
+                min(max(row - onset[one] - 0.5, 0.0), shapes.shape[1] - 2),
+            )
+            values[one] *= shape[int(at)] + at % 1 * (shape[int(at) + 1] - shape[int(at)])
 
 
 @row_kernel

@@ -109,11 +109,12 @@ class Filters:
         )
         whole = records[:, kernel.WHOLE]
         usual = (level - 2 * np.log(probes[kernel.SPAN] / 4)) * np.maximum(
-            (whole[:, kernel.SECOND] + 2) / (whole[:, kernel.COUNT] + 1), 0.5)
+            (whole[:, kernel.SECOND] + 2) / (whole[:, kernel.COUNT] + 1), 0.5
+        )
         # A probe that has triggered does so again only if it has grown, or if much of it has been
         # explained since.
-        squares = (
-            probes[kernel.SCORE] ** 2 / (probes[kernel.INFORMATION] * max(state[kernel.LOUDNESS], 1) + 1e-300)
+        squares = probes[kernel.SCORE] ** 2 / (
+            probes[kernel.INFORMATION] * max(state[kernel.LOUDNESS], 1) + 1e-300
         )
         probes[kernel.LIMIT] = np.maximum(usual, 2 * squares if record else limits * (4 * squares > limits))
         state[kernel.TRIGGER] = -1

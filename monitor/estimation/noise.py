@@ -41,14 +41,20 @@ def predict(states: Floats, count: int, degree: int) -> None:
     """Move the first signals' states, shaped (state, signal), on by one row, in which a load acts by
     its mean."""
     levels, slopes = 1.0 * (degree > 0), 1.0 * (degree > 1)
+    level, slope = states[LEVEL], states[SLOPE]
+    fast, middle, slow, walk = states[FAST], states[MIDDLE], states[SLOW], states[WALK]
     for signal in range(count):
-        slope = slopes * states[SLOPE, signal] + states[WALK, signal]
-        for state in range(FAST, WALK):
-            slope += states[state, signal] * ((1 + KEPT[state]) / 2)
-            states[state, signal] *= KEPT[state]
-        states[SLOPE, signal] = slope
-        states[LEVEL, signal] = levels * states[LEVEL, signal] + slope
-        states[SLOSH, signal] *= KEPT[SLOSH]
+        load = (
+            (1 + KEPT[FAST]) * fast[signal]
+            + (1 + KEPT[MIDDLE]) * middle[signal]
+            + (1 + KEPT[SLOW]) * slow[signal]
+        )
+        slope[signal] = slopes * slope[signal] + walk[signal] + load / 2
+        level[signal] = levels * level[signal] + slope[signal]
+    for state in range(SLOSH, WALK):
+        one, kept = states[state], KEPT[state]
+        for signal in range(count):
+            one[signal] *= kept
 
 
 @inlined
@@ -100,16 +106,18 @@ def next_gain(
 def correct(states: Floats, count: int, values: Floats, gain: Floats, read: bool) -> None:
     """Take in the signals' `values`, and leave their innovations there. Levels and slopes are held less
     these."""
+    level, slope, slosh, kept = states[LEVEL], states[SLOPE], states[SLOSH], gain[LEVEL] + gain[SLOSH] - 1
+    if not read:
+        level[:count], slope[:count], values[:count] = 0.0, 0.0, 0.0
+    for signal in range(count if read else 0):
+        slope[signal] -= values[signal]
+        values[signal] -= level[signal] + slosh[signal]
+    for state in range(SLOPE, STATES):
+        one, share = states[state], gain[state]
+        for signal in range(count):
+            one[signal] += share * values[signal]
     for signal in range(count):
-        miss = values[signal] - states[LEVEL, signal] - states[SLOSH, signal] if read else 0.0
-        states[SLOPE, signal] += gain[SLOPE] * miss - (values[signal] if read else states[SLOPE, signal])
-        states[SLOSH, signal] += gain[SLOSH] * miss
-        states[FAST, signal] += gain[FAST] * miss
-        states[MIDDLE, signal] += gain[MIDDLE] * miss
-        states[SLOW, signal] += gain[SLOW] * miss
-        states[WALK, signal] += gain[WALK] * miss
-        states[LEVEL, signal] = (gain[LEVEL] + gain[SLOSH] - 1) * miss - states[SLOSH, signal]
-        values[signal] = miss
+        level[signal] = kept * values[signal] - slosh[signal]
 
 
 @row_kernel

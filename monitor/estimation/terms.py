@@ -10,7 +10,8 @@ from monitor.detection.screening.state import Record, Records
 from monitor.estimation.noise import JITTER, LOOSENED, MOVED, STEPPED
 
 FLOW, DRIVEN, READING, TREND, SMOOTHED = range(5)
-"""A law of the drop from channel `tail` to `head`; a command alone; channel `tail` some rows ago; its last change; and its exponential smoothing."""
+"""A law of the drop from channel `tail` to `head`; a command alone; channel `tail` some rows ago; its last
+change; and its exponential smoothing."""
 TERM = np.dtype(
     [(name, "i8") for name in ("kind", "link", "tail", "head", "command", "lag", "one_way")]
     + [

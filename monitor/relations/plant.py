@@ -28,7 +28,7 @@ from monitor.samples import Channels
 
 log = logging.getLogger(__name__)
 
-_GROWTH = 0.5
+_GROWTH = 0.75
 """A relation is learned again once its rows have grown by about this share."""
 _FASTEST_PACE, _FAST_NODES = 0.2, 0.2
 """The share of a drop that a node's links may close within one row, and the share of nodes that may be
@@ -73,7 +73,9 @@ class Plant:
         self._channels = np.concatenate([one.channels for one in relations])
         self._firsts = np.cumsum([0, *(len(one.channels) for one in relations)])[:-1]
         self.own_channels = np.array(list(self.of_channel))
-        self.sealed = np.isin(np.arange(len(recorder.edits)), [one.equation.own for one in relations if one.equation.sealed])
+        self.sealed = np.isin(
+            np.arange(len(recorder.edits)), [one.equation.own for one in relations if one.equation.sealed]
+        )
         self.with_regions = [n for n, one in enumerate(relations) if one.region]
         terms = [
             (n, column, link) for n, one in enumerate(relations) for column, link in enumerate(one.links)

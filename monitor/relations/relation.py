@@ -82,7 +82,8 @@ class Relation:
         own = self.equation.own
         size = float(np.nanmax(np.abs(values[own, :end])) or np.nanmax(np.abs(values[self.channels, :end])))
         floor = max((_ROUNDING * size) ** 2, table.steps[own] ** 2 / 12) or _ROUNDING**2
-        noise, fit = learn_noise(present, floor)
+        mature = before and before.width == table.width and np.count_nonzero(present.read) > 8 * FEWEST_ROWS
+        noise, fit = learn_noise(present, floor, before.noise if before and mature else None)
         own_odds, chosen = 0.0, present
         if self.curved and (terms["kind"] == FLOW).any():
             laws = [

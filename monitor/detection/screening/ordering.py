@@ -42,7 +42,8 @@ def admit(shared: Record, state: Record, raw: Records, levels: Records, time: in
             return
         if place == _NEW_TIMELINE:
             place = state["first"] = state["count"] = state["settled"]
-            state["run"] = state["stuck"] = 0
+            # If all clocks were set back, none is ahead, and the shared one must not wait for the old time.
+            state["run"], state["stuck"], state["unled"] = 0, 0, _LARGEST_TIME
             restart_grid(state, levels, time)
     sample = raw[np.uint64(place & state["mask"])]
     sample["time"], sample["value"] = time, value

@@ -148,7 +148,8 @@ class End:
     def estimate(self, scattered: Mapping[int, float]) -> None:
         """`scattered` has the `misfit` of other relations, by their channels.
 
-        A neighbour's reading that has begun to scatter no longer moves this one, just as if their link were lost.
+        A neighbour's reading that has begun to scatter no longer moves this one, just as if their link
+        were lost.
         """
         sums = self._signatures.reshape(len(self._signatures), -1, self._width)
         scores, information, overlaps = sums[kernel.SCORE], sums[kernel.INFORMATION], sums[kernel.OVERLAP]
@@ -183,7 +184,9 @@ class End:
         squares = scores**2 / (information + 1e-300)
         explained = (squares + beside * squares[:, :1]).max(axis=1)
         best = int(explained.argmax())
-        self.misfit = kernel.misfit(sums[kernel.SQUARES, best, 0] - explained[best], rows[best], self._loudness)
+        self.misfit = kernel.misfit(
+            sums[kernel.SQUARES, best, 0] - explained[best], rows[best], self._loudness
+        )
         factors *= self.misfit
         factors *= (
             1 + float(((squares + beside * squares[:, :1]) / factors).max()) * assumptions.SHAPE_DOUBT**2
@@ -225,7 +228,9 @@ class End:
 
     def signal(self, link: int) -> Signal:
         n = _FIRST + self.links.index(link)
-        return Signal(self._column(n), self._carried[:, n], *self._before[:, :, n], max(float(self._strays[n]), 1.0))
+        return Signal(
+            self._column(n), self._carried[:, n], *self._before[:, :, n], max(float(self._strays[n]), 1.0)
+        )
 
     def signal_together(self) -> Signal:
         """In units of the change that `together` gives."""
@@ -233,4 +238,11 @@ class End:
         weights, deviations, flows = self._before[:, :, _FIRST:column]
         sizes, doubts = (np.linalg.norm(self._shares * flows * one, axis=1) for one in (weights, deviations))
         deviation = np.minimum(doubts / (sizes + 1e-150), 1.0)
-        return Signal(self._column(column), self._carried[:, column], np.ones(len(sizes)), deviation, sizes, max(float(self._strays.max()), 1.0))
+        return Signal(
+            self._column(column),
+            self._carried[:, column],
+            np.ones(len(sizes)),
+            deviation,
+            sizes,
+            max(float(self._strays.max()), 1.0),
+        )

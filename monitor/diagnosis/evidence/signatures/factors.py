@@ -45,7 +45,9 @@ class Tails(NamedTuple):
 
     def factor(self, explained: Floats) -> Floats:
         """Steps that stray are counted as loads, so the chance that noise made one has lighter tails."""
-        nothing = _student(self.best - self.step, self.degrees) + _student(self.step, np.minimum(3 * self.degrees, assumptions.MOST_DEGREES))
+        nothing = _student(self.best - self.step, self.degrees) + _student(
+            self.step, np.minimum(3 * self.degrees, assumptions.MOST_DEGREES)
+        )
         return _student(self.best - explained, self.degrees) - np.minimum(
             nothing, _student(self.best, self.degrees)
         )

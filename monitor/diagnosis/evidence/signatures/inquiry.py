@@ -65,12 +65,19 @@ class SignatureInquiry:
         self._span, self._down = (trigger.time - trigger.span, trigger.time), context.links.down
         self._suspected = 0.0
         self._leaking = relation.node >= 0 and bool(context.links.leaks(context.network.nodes[relation.node]))
-        self._suspicions = {link: context.links.suspicion(link, [number]) for link in self._links}
+        earlier = [one for _, one in plant.effects.at(trigger.channel)]
+        self._held, self._named = (
+            {link: share_at(earlier, link, self._around()[0]) for link in self._links},
+            False,
+        )
+        self._two_way = relation.node >= 0 and not context.network.directed and not relation.region
+        self._suspicions = {
+            link: context.links.suspicion(link, [number, *self._twins()]) for link in self._links
+        }
         known = self._visible(trigger.channel, own=True)
         self._shares = {link: share_at(known, link, trigger.time) for link in self._links}
-        two_way = relation.node >= 0 and not context.network.directed and not relation.region
         self._whole = (
-            next(causes.of_node(relation.node, relation.links, self._shares), None) if two_way else None
+            next(causes.of_node(relation.node, relation.links, self._shares), None) if self._two_way else None
         )
         together = {one.link: one.after - one.before for one in self._whole.changes} if self._whole else {}
         near = [n for link in self._links for n in plant.of_link[link]]
@@ -81,14 +88,33 @@ class SignatureInquiry:
             if plant.running[n]
         ]
 
+    def _around(self) -> tuple[int, int]:
+        """The times between which another change may be this very one."""
+        margin, (start, end) = _LEAST_WINDOW * self._plant.table.width, self._span
+        return start - margin, min(end, start + 4 * margin) + margin
+
+    def _twins(self) -> set[int]:
+        """The changes that have just named one of this node's links from its far end, when all may have
+        changed."""
+        (start, end), own = self._around(), self._relation.equation.own
+        if not self._two_way or len(self._links) < 2 or self._named:
+            return set()
+        effects = self._plant.effects.at(own)
+        return {
+            n
+            for n, one in effects
+            if one.link >= 0 and start < one.start < end and one.share != self._held.get(one.link, 1.0)
+        }
+
     def _visible(self, channel: int, *, own: bool) -> list[Effect]:
         """Other changes' effects. A load's move at the same time is left out, as it may be this very
         change."""
-        start, end = self._span[0] - 2 * self._plant.table.width, self._span[1] + 2 * self._plant.table.width
+        margin, hidden = 2 * self._plant.table.width, {self._number, *self._twins()}
+        start, end = self._span[0] - margin, self._span[1] + margin
         return [
             effect
             for number, effect in self._plant.effects.at(channel)
-            if number != self._number
+            if number not in hidden
             and not (
                 effect.load
                 and effect.start <= end
@@ -111,7 +137,9 @@ class SignatureInquiry:
         for end in self._ends:
             if max(misfits.values()) > 2 * end.misfit:
                 end.estimate(misfits)
-        self._loads = Loads(plant.effects, plant.rows_watched(), plant.sealed, table.width, self._span[0] - _LEAST_WINDOW * table.width, self._number)
+        self._loads = Loads(
+            plant.effects, plant.rows_watched(), plant.sealed, table.width, self._around(), self._number
+        )
         self._lengths = self._timings.length / table.width
         self._together = together = self._loads.coincidence(self._lengths)
         self._moves = np.array(
@@ -126,7 +154,10 @@ class SignatureInquiry:
         )
         scored = [*self._of_loads(), *self._of_links(), *self._of_regions(), *self._of_leak()]
         doubt = np.log(self._loads.overconfidence)
-        scored = [one._replace(logs=one.logs - doubt) if one.cause.changes or one.cause.kind == "leak" else one for one in scored]
+        scored = [
+            one._replace(logs=one.logs - doubt) if one.cause.changes or one.cause.kind == "leak" else one
+            for one in scored
+        ]
         totals = log_sum(np.array([one.logs for one in scored]), axis=1)
         strength = float(log_sum(totals))
         probabilities = np.exp(totals - np.logaddexp(strength, 0.0))
@@ -239,7 +270,8 @@ class SignatureInquiry:
             yield _Scored(self._whole, self._changed_together(self._whole) + np.log(self._whole.prior))
 
     def _partial(self, lost: Floats, signals: list[Signal]) -> Floats:
-        """The log factor on a change of only these shares so far, which a link that varies by nature makes too."""
+        """The log factor on a change of only these shares so far, which a link that varies by nature
+        makes too."""
         natural = -2 * np.log(max(one.strays for one in signals))
         return np.where(lost < assumptions.LEAST_LOSS, _NEVER, np.where(lost > _LOSSES[1], 0.0, natural))
 
@@ -256,7 +288,9 @@ class SignatureInquiry:
                 deviation = np.hypot(one.deviation, assumptions.WEIGHT_DOUBT)[:, None]
                 laws = one.carried[:, None] * np.array([1.0, 1.0 + end.learned.either_law])
                 doubt = assumptions.WEIGHT_DOUBT * one.flow[:, None]
-                factors = link_factor(_wide(end.step), _wide(one.wave), laws, np.ones(1), deviation, doubt, end.tails)
+                factors = link_factor(
+                    _wide(end.step), _wide(one.wave), laws, np.ones(1), deviation, doubt, end.tails
+                )
                 logs = logs + log_sum(factors, axis=1) - np.log(2) - self._backgrounds[n]
         return logs + self._partial(self._lost[:, 0], [self._ends[0].signal(link)])
 
@@ -307,7 +341,9 @@ class SignatureInquiry:
             lasting = centre.rows > np.maximum(2 * _LEAST_WINDOW, self._lengths / 2)
             yield _Scored(Cause("leak", node=node), logs + _NEVER * ~(lasting & (centre.step.score < 0)))
             if self._leaking:
-                yield _Scored(Cause("sealed", node=node), logs + _NEVER * ~(lasting & (centre.step.score > 0)))
+                yield _Scored(
+                    Cause("sealed", node=node), logs + _NEVER * ~(lasting & (centre.step.score > 0))
+                )
 
     def _of_regions(self) -> Iterator[_Scored]:
         """Causes among unsensed nodes, which are taken to be abrupt."""
@@ -403,7 +439,10 @@ class SignatureInquiry:
                     predicted = float(flow * one.weight[best]), float(abs(flow) * doubt)
                     # The flow that the link gained or lost at the onset, by all that has followed.
                     whole = _whole(end, one)
-                    size, error = (whole.size[best] * one.flow[best] * unit, abs(one.flow[best]) * unit / np.sqrt(whole.information[best]))
+                    size, error = (
+                        whole.size[best] * one.flow[best] * unit,
+                        abs(one.flow[best]) * unit / np.sqrt(whole.information[best]),
+                    )
                 jumps.append(
                     Evidence(
                         name, context.channels.names[own], degree, float(size), float(error), span, *predicted
@@ -418,7 +457,7 @@ class SignatureInquiry:
         return Findings(weighed, *self._span, tuple(jumps), carried, outage > 0, False, strength)
 
     def effects(self, conclusion: Conclusion | None) -> list[Effect]:
-        loads, links = self._allowed
+        (loads, links), self._named = self._allowed, conclusion is not None
         if conclusion and not conclusion.links:
             return [one._replace(load=0.0, suspected=0.0) for one in loads]
         isolated = conclusion and (

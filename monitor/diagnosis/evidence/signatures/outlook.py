@@ -91,8 +91,8 @@ class Outlook:
     def detection_times(self, lost: float = 1.0, *, rivals: bool = True) -> Floats:
         """Seconds until a link that lost this share of its present flow would be named, or infinity.
 
-        Its weight is taken to be a deviation less than was learned, and the odds must be twice those that an alarm needs. Without `rivals`, loads are taken
-        not to step.
+        Its weight is taken to be a deviation less than was learned, and the odds must be twice those that an
+        alarm needs. Without `rivals`, loads are taken not to step.
         """
         context, count = self._context, len(self._context.network.links)
         shares = np.ones(count)
@@ -121,7 +121,9 @@ class Outlook:
         np.add.at(others, self.links, odds * np.exp(load - background))
         prior = assumptions.TOTAL if lost == 1 else (1 - assumptions.TOTAL) / 2
         rival = np.logaddexp(-np.log(context.settings.failure_rate), np.log(others + 1e-300) + backgrounds)
-        sure = links + np.log(prior / self._loads.overconfidence) - rival > _log_odds(1 - (1 - assumptions.RAISE) / 2)
+        sure = links + np.log(prior / self._loads.overconfidence) - rival > _log_odds(
+            1 - (1 - assumptions.RAISE) / 2
+        )
         self._add_regions(sure, lost, rivals)
         rows = np.where(sure.any(axis=1), self._spans[sure.argmax(axis=1)] + _LATENCY_ROWS, np.inf)
         seconds: Floats = rows * (self._plant.table.width or 1) / NS
