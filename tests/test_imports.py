@@ -7,20 +7,22 @@ import pytest
 
 from tests.support import ROOT
 
-BASE = {"arrays", "errors", "samples", "settings", "text"}
-CORE = {"network", "detection", "identification", "diagnosis"}
+BASE = {"arrays", "assumptions", "errors", "samples", "settings", "text"}
+CORE = {"network", "detection", "estimation", "relations", "diagnosis"}
 ALLOWED = {
     **dict.fromkeys([*BASE, "network", "detection", "telemetry"], frozenset()),
-    "identification": {"network", "detection"},
-    "diagnosis": {"network", "detection", "identification"},
+    "estimation": {"detection"},
+    "relations": {"network", "detection", "estimation"},
+    "diagnosis": CORE,
     "planning": CORE | {"model"},
     "plotting": {"network", "diagnosis"},
     "readiness": CORE,
-    "health": CORE | {"readiness"},
+    "coverage": CORE | {"readiness"},
+    "health": CORE | {"coverage", "readiness"},
     "model": CORE,
-    "engine": CORE | {"health", "model", "readiness"},
+    "engine": CORE | {"coverage", "health", "model", "readiness"},
     "instruments": {"network"},
-    "config": {"network", "instruments", "engine", "telemetry", "service"},
+    "config": {"network", "relations", "instruments", "engine", "telemetry", "service"},
     "service": {"network", "diagnosis", "engine", "health", "model", "telemetry", "plotting", "config"},
     "simulation": {"network", "diagnosis", "telemetry", "config"},
     "backtest": {
@@ -33,13 +35,15 @@ ALLOWED = {
 @pytest.fixture(scope="module")
 def imports():
     graph = nx.DiGraph()
-    for path in (ROOT / "monitor").rglob("*.py"):
-        module = ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "monitor").rglob("*.py")
+    }
+    for module, path in paths.items():
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module == module:
-                graph.add_edges_from((module, f"{module}.{alias.name}") for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                graph.add_edge(module, node.module)
+            if isinstance(node, ast.ImportFrom):
+                for name in (f"{node.module}.{alias.name}" for alias in node.names):
+                    graph.add_edge(module, name if name in paths else node.module)
             elif isinstance(node, ast.Import):
                 graph.add_edges_from((module, alias.name) for alias in node.names)
     return graph

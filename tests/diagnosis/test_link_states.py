@@ -33,7 +33,7 @@ def test_a_partial_loss_leaves_the_link_in_the_graph(links):
 
 @pytest.mark.parametrize(
     ("back", "total", "closes"),
-    [("1", 1.0, (1,)), ("12", 0.9, (1,)), ("12", 0.6, ()), ("23", 1.0, ()), ("4", 1.0, ())],
+    [("1", 1.0, (1,)), ("12", 0.9, (1,)), ("12", 0.4, ()), ("23", 1.0, ()), ("4", 1.0, ())],
 )
 def test_a_repair_closes_an_alarm_only_where_it_surely_belongs_to_it(links, back, total, closes):
     links.record(event(1, "link_failure", "12"))

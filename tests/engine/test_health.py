@@ -106,7 +106,7 @@ def test_a_sensor_that_reports_by_exception_stays_up_between_its_reports():
 
 @pytest.mark.parametrize("largest", [2000, 0], ids=["small", "large"])
 def test_without_storage_a_link_is_unwatched_where_its_step_would_pass_for_a_loads(monkeypatch, largest):
-    monkeypatch.setattr("monitor.health._MOST_SIGNATURES", largest)
+    monkeypatch.setattr("monitor.coverage._MOST_SIGNATURES", largest)
     network = Network([(0, 1), (1, 2), (2, 0), (2, 3), (3, 4)], directed=False)
     engine = Engine(network, Dynamics(0), [0, 1, 2, 3])
     assert engine.health().unwatched.tolist() == [0, 1, 2, 3, 4]

@@ -73,6 +73,6 @@ def test_a_channel_that_cannot_be_fitted_is_logged_and_the_others_decide(monkeyp
             raise np.linalg.LinAlgError("singular")
         return cut_window(trace, *arguments)
 
-    monkeypatch.setattr("monitor.diagnosis.evidence.window_fits.cut_window", refusing)
+    monkeypatch.setattr("monitor.diagnosis.evidence.jumps.window_fits.cut_window", refusing)
     assert trial.events(values).gist == [("link_failure", "1-2")]
     assert "channel 3 could not be fitted" in caplog.text

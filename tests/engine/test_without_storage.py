@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from monitor import DetectorSettings, Dynamics, Engine, Network, Samples
-from monitor.diagnosis.table_watch import TableWatch
 from monitor.network.placement import place
 from monitor.simulation.field import Change, Fault, Process, Sensors, mesh, simulate
 
@@ -183,16 +182,11 @@ def test_a_network_larger_than_a_region():
     assert story(event for event in events if event.kind != "disturbance") == opened_and_closed(link)
 
 
-def notes(engine):
-    (watch,) = (part for part in vars(engine).values() if isinstance(part, TableWatch))
-    return watch.notes()
-
-
 def test_a_wrong_relative_degree_gives_one_hint_and_no_sensor_faults():
     run = run_of([*trip(busiest()), Change.step(200, "5", 1)])
     engine = engine_for(run, degree=1)
     assert "sensor_fault" not in [event.kind for event in verdicts(run, engine)]
-    (hint,) = notes(engine)
+    (hint,) = engine.notes()
     assert "relative_degree = 0" in hint
 
 
@@ -200,4 +194,4 @@ def test_a_wrong_relative_degree_gives_one_hint_and_no_sensor_faults():
 def test_sensors_that_step_in_a_plant_with_storage_give_no_hint(node):
     run = run_of(sensors=Sensors(faults=[Fault("step", OPENS, node)]), process=Process(), network=mesh(5))
     engine = engine_for(run, degree=1)
-    assert verdicts(run, engine) and not notes(engine)
+    assert verdicts(run, engine) and not engine.notes()

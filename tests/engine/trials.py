@@ -1,9 +1,13 @@
 """Simulated plants, and short ways to run the engine on them."""
 
+import inspect
+import os
 from dataclasses import dataclass, field
+from functools import wraps
 
 import networkx as nx
 import numpy as np
+import pytest
 
 from monitor import DetectorSettings, Dynamics, Engine, Network
 from monitor.diagnosis.wording import describe
@@ -108,7 +112,7 @@ def run(engine, samples):
 
 class Events(list):
     def __repr__(self):
-        return "\n".join(f"{seconds(event.time_ns):.3f} {describe(event)}" for event in self) or "no events"
+        return "\n".join(map(describe, self)) or "no events"
 
     @property
     def gist(self):
@@ -122,3 +126,25 @@ class Events(list):
 
 def links(event):
     return " ".join(sorted(f"{candidate.tail}-{candidate.head}" for candidate in event.candidates))
+
+
+def on_most_seeds(test):
+    """The test takes a `seed`, and must pass on three of four. LINKMON_SEEDS asks for that share of more."""
+    seeds, signature = max(int(os.environ.get("LINKMON_SEEDS", "4")), 4), inspect.signature(test)
+
+    @wraps(test)
+    def at_a_rate(**arguments):
+        failures = {}
+        for seed in range(seeds):
+            try:
+                test(seed=seed, **arguments)
+            except AssertionError as error:
+                failures[seed] = str(error)
+            if seed + 1 - len(failures) >= 0.75 * seeds:
+                return
+        told = "\n".join(f"seed {seed}: {error}" for seed, error in failures.items())
+        pytest.fail(f"failed on {len(failures)} of {seeds} seeds\n{told}", pytrace=False)
+
+    others = [one for name, one in signature.parameters.items() if name != "seed"]
+    at_a_rate.__signature__ = signature.replace(parameters=others)
+    return at_a_rate

@@ -3,7 +3,6 @@
 from functools import cache
 
 from monitor import Dynamics, Engine, Samples
-from monitor.model.fields import plain
 from monitor.simulation.field import Process, mesh, simulate
 
 NETWORK = mesh(5, seed=1)
@@ -35,5 +34,6 @@ def failed(engine):
 
 
 def balances(engine):
-    model = engine.model()
-    return {model.network.nodes[node]: plain(one) for node, one in model.balances.learned.items()}
+    """The nodes that have one."""
+    plant = engine.learn_relations()
+    return {engine.channels.nodes[own] for own in plant.own_channels[plant.running]} if plant else set()

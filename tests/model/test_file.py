@@ -4,21 +4,22 @@ import io
 import zipfile
 from typing import NamedTuple
 
-import msgspec
 import numpy as np
 import pytest
 
 from monitor import Dynamics, Engine, InputError, read_model, write_model
 from monitor.arrays import Floats
 from monitor.model.fields import built, plain
-from monitor.simulation.field import mesh, simulate
+from monitor.simulation.field import Change, Process, mesh, simulate
 
 
 @pytest.fixture(scope="module")
 def model():
     network = mesh(5)
     engine = Engine(network, Dynamics.from_matrices([[-0.007]], [[0.033]], [[1]]), network.nodes)
-    engine.feed(simulate(network, duration=100).samples)
+    engine.feed(
+        simulate(network, Process(load=5), changes=[Change.fail(400, "0", "1")], duration=450).samples
+    )
     return engine.model()
 
 
@@ -37,8 +38,8 @@ def rewrite(path, **changes):
 
 def test_all_comes_back_and_nothing_else_is_left(model, path):
     again = read_model(path)
-    assert len(again.balances.learned) == 5
-    for name in ("dynamics", "balances", "past"):
+    assert again.past.alarms and again.past.effects
+    for name in ("dynamics", "past"):
         assert plain(getattr(again, name)) == plain(getattr(model, name))
     np.testing.assert_equal(vars(again.rows), vars(model.rows))
     assert list(path.parent.iterdir()) == [path]
@@ -72,7 +73,7 @@ def test_damage_anywhere_is_refused_or_harmless(model, path):
 @pytest.mark.parametrize(
     ("changes", "cause"),
     [
-        ({"linkmon_model_version": 2}, "has version 2 of the format"),
+        ({"linkmon_model_version": 3}, "has version 3 of the format"),
         ({"rows.done": np.full(5, 10**6)}, "the table's parts do not agree"),
         ({"calibration.counts": np.full(5, 10**6)}, "the calibration's parts do not agree"),
         ({"rest": np.array([print], dtype=object)}, "is damaged"),
@@ -93,16 +94,6 @@ def test_other_files_are_not_taken_for_models(path):
             read_model(path)
     with pytest.raises(InputError, match="cannot be read"):
         read_model(path.with_name("absent"))
-
-
-def test_another_releases_balances_are_dropped_and_the_rows_kept(path, caplog):
-    with np.load(path) as archive:
-        rest = msgspec.msgpack.decode(archive["rest"].tobytes())
-    rest["balances"]["learned"][0] = {"unheard_of": 1}
-    rewrite(path, rest=np.frombuffer(msgspec.msgpack.encode(rest), np.uint8))
-    model = read_model(path)
-    assert (model.balances.learned, len(model.rows.values)) == ({}, 5)
-    assert "learned again from its rows" in caplog.text
 
 
 class Later(NamedTuple):

@@ -16,17 +16,16 @@ def run():
     return simulate(NETWORK, Process(step_every=300), duration=3000, seed=2)
 
 
-def model_of(run, links=NETWORK.links, sensors=NETWORK.nodes):
-    engine = Engine(Network(links), Dynamics(1), sensors)
+def learned(run, links=NETWORK.links, sensors=NETWORK.nodes):
+    engine = Engine(network := Network(links), Dynamics(1), sensors)
     engine.feed(run.samples)
-    engine.learn_balances()
-    return engine.model()
+    return network, engine.learn_relations()
 
 
 def test_weights_and_time_constants_are_the_plants_and_a_link_too_many_carries_nothing(run):
-    model, (weights, storage, _, leaks) = model_of(run, [*NETWORK.links, ("3", "1")]), run.parameters
-    summary = summarise(model)
-    assert contradictions(model) == []
+    model, (weights, storage, _, leaks) = learned(run, [*NETWORK.links, ("3", "1")]), run.parameters
+    summary = summarise(*model)
+    assert contradictions(*model) == []
     assert [link[:2] for link in summary.links if link.carries_nothing] == [("3", "1")]
     ratios = [
         link.weight.value * storage[NETWORK.index[link.head]] / weights[NETWORK.find(*link[:2])]
@@ -40,10 +39,10 @@ def test_weights_and_time_constants_are_the_plants_and_a_link_too_many_carries_n
 
 
 def test_swapped_sensors_are_named(run):
-    (warning,) = contradictions(model_of(run, sensors="0423156"))
+    (warning,) = contradictions(*learned(run, sensors="0423156"))
     assert warning.startswith("The sensors of 1 and 4 seem to be swapped.")
 
 
 def test_a_link_that_is_left_out_is_named(run):
-    (warning,) = contradictions(model_of(run, NETWORK.links[:-1]))
+    (warning,) = contradictions(*learned(run, NETWORK.links[:-1]))
     assert warning.startswith("A link from {} to {} seems to be left out.".format(*NETWORK.links[-1]))

@@ -2,29 +2,36 @@
 
 import numpy as np
 
-from benchmarks.forecast import field_trial
 from benchmarks.jump_forecast import INTEGRATORS, RING
 from monitor import DetectorSettings
 from monitor.network.survey import survey
+from monitor.planning.balances import limits
 from monitor.planning.conditions import Stated
-from monitor.planning.outlook import LEAST_SHARE, outlook
+from monitor.planning.learned import learned_limits
+from monitor.planning.outlook import DETECTABLE, LEAST_SHARE, outlook
 from monitor.planning.steady import assumed_ends
+from monitor.simulation.field import Change
+from tests.engine.tanks import PAIRS, Watched, named
 
 
-def test_the_links_that_are_forecast_as_detectable_are_found():
-    recorded, stated, found = field_trial("Linear flow", 0).outcomes(0)
-    assert min(recorded.sum(), stated.sum()) >= 4 and found[recorded | stated].all()
-
-
-def test_one_way_links_are_not_promised_where_loads_step():
-    recorded, stated, _ = field_trial("One-way, loads step", 0).outcomes(0)
-    assert not recorded.any() and not stated.any()
+def test_the_smallest_loss_that_a_recording_promises_is_named():
+    found = []
+    for seed in range(3):
+        healthy = Watched(seed, duration=800)
+        healthy.events()
+        promised = learned_limits(healthy.engine.learn_relations(), healthy.engine.outlook())
+        assert promised.keys() == set(range(len(PAIRS)))
+        for link in (link for link, limit in promised.items() if limit.smallest_share <= DETECTABLE):
+            plant = Watched(seed, Change.fail(800, *PAIRS[link], 1 - DETECTABLE), duration=1000)
+            plant.resume(healthy)
+            found.append(named("link_failure", PAIRS[link]) in plant.events().gist)
+    assert len(found) >= 6 and np.mean(found) >= 0.8, found
 
 
 def test_balances_take_over_from_jumps_and_no_absurd_loss_is_promised():
     stated, found = Stated(100, 1e-15, 1, 0.159), survey(RING, INTEGRATORS, ["2", "3"], 4)
-    ends = assumed_ends(RING, INTEGRATORS, found.sensors, stated)
-    links = outlook(RING, INTEGRATORS, found, stated, DetectorSettings(), ends)
+    balanced = limits(assumed_ends(RING, INTEGRATORS, found.sensors, stated), DetectorSettings())
+    links = outlook(RING, INTEGRATORS, found, stated, DetectorSettings(), balanced)
     assert np.flatnonzero(links.by_balance).tolist() == [RING.find("2", "3")]
     assert (links.sensor == links.by_balance).all()
     assert links.smallest_share.min() == LEAST_SHARE

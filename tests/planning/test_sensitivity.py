@@ -22,8 +22,8 @@ CASES = [
 
 @pytest.fixture(autouse=True)
 def jumps_alone(monkeypatch):
-    """This forecast is of jumps, and the transient sees more."""
-    monkeypatch.setattr("monitor.diagnosis.sources.transient_source", lambda *_: None)
+    """This forecast is of jumps, and relations see more."""
+    monkeypatch.setattr("monitor.diagnosis.table_watch.relations_of", lambda *_: [])
 
 
 @pytest.fixture(params=CASES, ids=str)

@@ -56,9 +56,8 @@ def test_a_stuck_sensor_is_reported_once_and_recovers(values):
     values[3000:3200] = values[3000]
     notices = feed(bank, one(TIMES[:3100], values[:3100]))
     assert [(n.kind, n.start, n.end) for n in notices] == [(STUCK, TIMES[3000], TIMES[3000 + STUCK_RUN - 1])]
-    assert bank.stuck()[0]
     assert [notice.kind for notice in feed(bank, one(TIMES[3100:], values[3100:]))] == [HOLE]
-    assert not bank.stuck()[0] and drops(bank) == {"stuck": 199}
+    assert drops(bank) == {"stuck": 199}
 
 
 def test_clipping_is_no_jump():

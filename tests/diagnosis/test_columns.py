@@ -2,11 +2,11 @@ from types import SimpleNamespace
 
 from hypothesis import given
 from hypothesis import strategies as st
-from monitor.diagnosis.hypotheses import Hypotheses
 
 from monitor import DetectorSettings, Dynamics, Event, Network
 from monitor.diagnosis.context import Context
 from monitor.diagnosis.events import Candidate
+from monitor.diagnosis.evidence.jumps.columns import Columns
 from monitor.diagnosis.link_states import LinkStates
 from monitor.samples import Channels
 from tests.network.examples import networks, plain_table
@@ -25,7 +25,7 @@ def test_local_columns_are_those_of_the_working_graphs_table(network, degree, st
         network, Dynamics(degree), channels, len(channels), z, DetectorSettings(), SimpleNamespace(), links
     )
     for sensor in nodes:
-        hypotheses = Hypotheses(context, sensor, nodes).of_orders(range(z + 1), ())
+        hypotheses = Columns(context, sensor, nodes).of_orders(range(z + 1), ())
         found = {c.changes[0].link: c.column(z) for c in hypotheses if c.kind == "failure" and c.node is None}
         assert found == {
             link: frozenset((node, order) for node, order in enumerate(column) if order)
