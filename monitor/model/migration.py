@@ -44,5 +44,5 @@ def from_version_1(rest: dict[str, Any], rows: dict[str, Any]) -> None:
 def _effects(channel: int, old: dict[str, Any]) -> list[Effect]:
     moved = math.inf if old["unknown"] or old["misread"] else math.hypot(old["step"], old["doubt"])
     span = channel, old["start"], old["end"]
-    shares = (Effect(*span, link=link, share=after) for link, _, after in old["shares"])
+    shares = (Effect(*span, link=one["link"], share=one["after"]) for one in old["shares"])
     return [Effect(*span, moved, load=old["load"] * (not old["shares"])), *shares]
