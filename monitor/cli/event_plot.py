@@ -30,7 +30,7 @@ def draw_event(config: Config, batches: Iterable[Samples], event: Event, period:
         if (now := int(np.median(samples.time_ns))) > last:
             break
         engine.feed(samples)
-        if samples.time_ns.max() >= start and now <= end:
+        if start <= now <= end:
             near.append(samples)
             if link is not None and (strength := engine.link_strengths().get(link)):
                 looks.append((now, strength.ratio, strength.deviation))
