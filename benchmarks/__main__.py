@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 SPEED = ("busy", "throughput", "sizing", "memory", "storm")
-ACCURACY = ("swmm", "works", "field", "accuracy", "weights", "false_alarms", "water", "grid")
+ACCURACY = ("swmm", "works", "field", "accuracy", "weights", "false_alarms", "water", "mains", "grid")
 NAMES = (*SPEED, *ACCURACY, "drills", "placement", "forecast", "jump_forecast")
 
 

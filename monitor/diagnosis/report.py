@@ -51,6 +51,7 @@ def event_of(
         "sealed": "link_restored",
     }
     failed, network = conclusion.finding == "failure", context.network
+    leaking, model = conclusion.finding == "leak", context.hydraulics
     if (
         failed
         and {network.links[link].name for link, _ in conclusion.links} <= context.channels.commands.keys()
@@ -77,7 +78,9 @@ def event_of(
         reason=reason,
         share_lost=_share_lost(conclusion),
         input_step_possible=conclusion.input_step_possible,
-        loss=-evidence[0].size if conclusion.finding == "leak" and evidence else None,
+        loss=-evidence[0].size if leaking and evidence and not model else None,
+        flow=conclusion.hypotheses[0].prediction.flow if leaking else None,
+        radius=model.radius([link for link, _ in conclusion.links]) if model else None,
     )
 
 

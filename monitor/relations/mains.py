@@ -6,14 +6,13 @@ A *window* is the mean of what is left over some rows, with an error that is lea
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from monitor.arrays import Bools, Floats, Ints
-from monitor.diagnosis import calibration
-from monitor.estimation.filter import COUNT, SECOND
+from monitor.estimation.filter import COUNT, FOURTH, SECOND
 from monitor.estimation.recorder import Recorder
 from monitor.relations.mains_gauges import Gauges
 from monitor.relations.mains_hydraulics import State
@@ -92,12 +91,16 @@ class Window(NamedTuple):
 class MainsRelation:
     """Rows are by their position in the table.
 
+    Args:
+        inflation: From the records of an estimate's errors at each age, the factors on its variance.
+
     Attributes:
         count: The rows that have been taken in.
         states: The plant's state in each.
     """
 
-    def __init__(self, gauges: Gauges, recorder: Recorder) -> None:
+    def __init__(self, gauges: Gauges, recorder: Recorder, inflation: Callable[[Floats], Floats]) -> None:
+        self._inflation = inflation
         self.gauges, self._recorder, self._table = gauges, recorder, recorder.table
         self.states: list[State] = []
         self._expected = np.empty((0, gauges.count))
@@ -129,13 +132,11 @@ class MainsRelation:
             self._describe()
 
     def _describe(self) -> None:
-        demands, levels, settings = (np.array(one, float) for one in zip(*self.states, strict=True))
+        demands, _, settings = (np.array(one, float) for one in zip(*self.states, strict=True))
         # A row in which a pump switched is a mix of two states, and has been taken for either.
         switched = np.r_[False, np.diff(settings, axis=0).any(axis=1), True]
         self._usable = ~switched[1:] & ~switched[:-1] & np.isfinite(self._expected).all(axis=1)
-        self._terms = np.column_stack(
-            [self._expected, 3 * demands, 3 * demands**2, levels, 3 * (settings > 0)]
-        )
+        self._terms = np.column_stack([self._expected, 3 * demands, 3 * demands**2, 3 * (settings > 0)])
 
     def window(
         self,
@@ -203,13 +204,14 @@ class MainsRelation:
             known = np.isfinite(self.misfits[rows]).sum(axis=0) >= 0.75 * FEWEST_ROWS
             if known.any():
                 terms, left = self._regressors(rows, rows, earlier), self.misfits[np.ix_(rows, known)]
-                misfits = left.copy()
+                # A trend is not noise: it may be a leak that grows.
+                terms, misfits = np.column_stack([terms, rows - rows.mean()]), left.copy()
                 for fold in np.array_split(np.arange(len(rows)), _FOLDS):
                     weights, leverages = _regress(
                         np.delete(terms, fold, 0), np.delete(misfits, fold, 0), terms[fold]
                     )
                     left[fold] = (misfits[fold] - terms[fold] @ weights) / np.sqrt(1 + leverages)
-                self._noises[key] = _noise_of(left, known)
+                self._noises[key] = _noise_of(left, known, self._inflation)
         return self._noises[key]
 
 
@@ -228,7 +230,7 @@ def _regress(terms: Floats, values: Floats, wanted: Floats) -> tuple[Floats, Flo
     return weights, leverages
 
 
-def _noise_of(residuals: Floats, known: Bools) -> Noise:
+def _noise_of(residuals: Floats, known: Bools, inflation: Callable[[Floats], Floats]) -> Noise:
     (count, size), missing = residuals.shape, np.isnan(residuals)
     own = np.diag(np.nanmean(residuals**2, axis=0) / count + _LEAST_NOISE**2)
     filled, doubt = np.nan_to_num(residuals), np.zeros((size, size))
@@ -244,12 +246,14 @@ def _noise_of(residuals: Floats, known: Bools) -> Noise:
     white = np.linalg.solve(root, filled.T).T.astype(np.float64)
     slow = _means(white, _SLOW_ROWS)
     axes = np.linalg.eigh(slow.T @ slow)[1]
-    records = np.zeros((size, len(WINDOWS), 1 + max(COUNT, SECOND)))
+    records = np.zeros((size, len(WINDOWS), 1 + max(COUNT, SECOND, FOURTH)))
     for age, rows in enumerate(WINDOWS[count >= 4 * WINDOWS].tolist()):
         records[:, age, COUNT] = count / rows
-        records[:, age, SECOND] = count * (_means(white @ axes, rows) ** 2).mean(axis=0)
+        squares = rows * _means(white @ axes, rows) ** 2
+        records[:, age, SECOND] = count / rows * squares.mean(axis=0)
+        records[:, age, FOURTH] = count / rows * (squares**2).mean(axis=0)
     # A covariance of so many gauges fits its own rows better than it will fit new ones.
-    variances = np.maximum(calibration.inflation(records), 1.0) / WINDOWS * (1 + 2 * size / count)
+    variances = np.maximum(inflation(records), 1.0) / WINDOWS * (1 + 2 * size / count)
     parts = np.zeros((len(known), size))
     parts[known] = root @ axes
     return Noise(parts, variances, known)

@@ -16,6 +16,8 @@ _GROSS = 4.0
 _NEAR_LIMIT = 0.03
 """The share of its range within which a tank may be full or empty."""
 _LEVEL_STEP, _DEMAND_STEPS = 0.1, 3
+_HELD = 1e-4
+"""Keeps a level that no gauge shows where it was."""
 
 
 class Gauges:
@@ -134,6 +136,6 @@ def _step(misfits: Floats, slopes: Floats) -> tuple[Floats, float]:
     misfits, slopes, weights = misfits[known], slopes[known], np.ones(known.sum())
     for _ in range(4):
         weighted = slopes.T * weights
-        step = np.linalg.solve(weighted @ slopes + 1e-6 * np.eye(slopes.shape[1]), weighted @ misfits)
+        step = np.linalg.solve(weighted @ slopes + _HELD * np.eye(slopes.shape[1]), weighted @ misfits)
         weights = 1 / (1 + ((misfits - slopes @ step) / _GROSS) ** 2)
     return step, float(-(_GROSS**2) * np.log(weights).sum()) if known.any() else np.inf

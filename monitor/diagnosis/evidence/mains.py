@@ -11,11 +11,12 @@ from scipy.special import expit, logsumexp
 from monitor import assumptions
 from monitor.arrays import Bools, Floats
 from monitor.detection.screening.threshold import DAY
+from monitor.diagnosis.calibration import inflation
 from monitor.diagnosis.causes import Cause, Change
 from monitor.diagnosis.context import Context
 from monitor.diagnosis.decision import Conclusion, Prediction, Weighed, chance_of_alarm, conclude
 from monitor.diagnosis.events import Evidence
-from monitor.diagnosis.evidence.mains_causes import Match, Scored, needed, undone
+from monitor.diagnosis.evidence.mains_causes import Lasting, Match, Scored, needed
 from monitor.diagnosis.evidence.mains_signatures import Signatures
 from monitor.diagnosis.evidence.source import Findings, Trigger
 from monitor.estimation.effects import Effect
@@ -37,8 +38,8 @@ _STATES = 3
 """In a window, at which the signatures are worked out."""
 _REPAIR_DAYS = 7.0
 _NEGLIGIBLE = 1e-6
-_GROSS_MISFIT = 30.0
-"""Times the usual, for most loggers or for a meter: the readings are not those of this model."""
+_GROSS_MISFITS, _GROSS_DEMAND = (0.2, 0.5), 2.5
+"""Shares of most pressures and of most flows, and a factor on the demand, that no rough model is off by."""
 
 
 class MainsSource:
@@ -49,7 +50,7 @@ class MainsSource:
         recorder.row = ROW
         meters = {context.network.position(link): at for link, at in context.channels.of_flow.items()}
         self.gauges = Gauges(model, {node: span[0] for node, span in context.sensors.items()}, meters)
-        self.relation = MainsRelation(self.gauges, recorder)
+        self.relation = MainsRelation(self.gauges, recorder, inflation)
         self._tested = 0
         self._looked: dict[int, tuple[int, float]] = {}
         """By a window's rows, the number of the row at which it last led to a look, and its surprise."""
@@ -79,7 +80,7 @@ class MainsSource:
             return []
         shifts, best = self.shifts(), (0.0, 0)
         since = max([0, *(row for one in shifts for row in one[:2] if row <= end)])
-        for rows in WINDOWS[(end - since > WINDOWS) & (end >= 2 * WINDOWS)].tolist():
+        for rows in WINDOWS[(end - since > WINDOWS) & (end >= WINDOWS + FEWEST_ROWS)].tolist():
             step = max(rows // 4, 1)
             if (end + table.dropped) // step > (tested + table.dropped) // step:
                 surprise, (row, before) = (
@@ -88,7 +89,7 @@ class MainsSource:
                 )
                 if surprise > (2 * before if end + table.dropped - row < max(rows // 2, _FIRST_ROWS) else 0):
                     best, self._looked[rows] = max(best, (surprise, rows)), (end + table.dropped, surprise)
-        if best[0] <= 0:
+        if best[0] <= 0 or self.notes():
             return []
         onset, channel = self._onset(max(end - 2 * best[1] - 2, since + 1, FEWEST_ROWS), end, shifts)
         time = table.time(end - _FIRST_ROWS)
@@ -99,7 +100,7 @@ class MainsSource:
         if not (window := self.relation.window(first, end, list(shifts))):
             return 0.0
         count, squares = len(window.gauges), window.mean @ np.linalg.solve(window.covariance, window.mean)
-        repairs = [log for _, log in self.repairs(window, first, end, shifts)]
+        repairs = map(self.repaired, self.lasting(window, first, end, shifts).values())
         return float(max([(squares - count) / math.sqrt(2 * count) - assumptions.TRIGGER, *repairs]))
 
     def _onset(self, first: int, end: int, shifts: dict[Shift, int]) -> tuple[int, int]:
@@ -128,17 +129,20 @@ class MainsSource:
                 found[Shift(int(self.table.position(one.start)), end, one.size)] = number
         return found
 
-    def repairs(
-        self, window: Window, first: int, end: int, shifts: dict[Shift, int]
-    ) -> Iterator[tuple[int, float]]:
-        """For each lasting fault, by number, the log odds that the relation is again as it was before."""
+    def lasting(self, window: Window, first: int, end: int, shifts: dict[Shift, int]) -> dict[int, Lasting]:
+        """The known faults of links, by number."""
+        found = {}
         for shift, number in shifts.items():
             if shift.first < first < shift.end and self.context.effects.by_number[number][0].link >= 0:
                 mended = [one._replace(end=first) if one == shift else one for one in shifts]
                 other = self.relation.window(first, end, mended)
                 if other and np.array_equal(other.gauges, window.gauges):
-                    prior = self.table.width / (_REPAIR_DAYS * DAY * NS)
-                    yield number, undone(window, other) + math.log(prior)
+                    found[number] = Lasting(window, other)
+        return found
+
+    def repaired(self, fault: Lasting) -> float:
+        """The log odds."""
+        return fault.repaired() + math.log(self.table.width / (_REPAIR_DAYS * DAY * NS))
 
     def odds(self, rows: int) -> float:
         """That a given link fails at about the start of so many rows."""
@@ -201,14 +205,19 @@ class MainsSource:
         """Readings in another unit than the file's would be learned, and then match no signature."""
         if self.relation.count < _FOLLOWED_ROWS:
             return []
-        misfits = np.sort(np.abs(self.relation.misfits), axis=0)
-        usual = misfits[np.isfinite(misfits).sum(axis=0) // 2, np.arange(misfits.shape[1])]
-        if np.median(np.nan_to_num(usual[: len(self.gauges.loggers)])) > _GROSS_MISFIT:
-            return [
-                "The pressures are far from those of the EPANET model, so no link is watched."
-                " Give them in the file's unit, with a scale under [channels]."
-            ]
-        return []
+        gauges, count = self.gauges, self.gauges.count
+        rows = self.relation.misfits[: _FOLLOWED_ROWS * 8]
+        readings = self.table.values[gauges.channels[:count], : len(rows)].T * gauges.units[:count]
+        shares = np.nansum(np.abs(rows), axis=0) / (np.nansum(np.abs(readings) + 1, axis=0) + 1)
+        kinds = zip(np.split(shares, [len(gauges.loggers)]), _GROSS_MISFITS, strict=True)
+        wrong = any(2 * np.sum(own > most) > len(own) for own, most in kinds)
+        demand = np.median([state.demand for state in self.relation.states[: len(rows)]])
+        if not wrong and abs(math.log(max(demand, 1e-9))) < math.log(_GROSS_DEMAND):
+            return []
+        return [
+            "The readings are far from those of the EPANET model, so no link is watched. Give pressures and"
+            " flows in the file's units, with a scale under [channels], and bring its demands up to date."
+        ]
 
 
 class MainsInquiry:
@@ -233,16 +242,20 @@ class MainsInquiry:
         ):
             self._sure = False
             return Findings(spent=True)
-        match = Match(source.gauges, window, source.signatures(window, self._number))
+        signatures, effects = source.signatures(window, self._number), source.context.effects.by_number
+        faults = {
+            number: fault._replace(modelled=signatures.of_shut(effects[number][0].link))
+            for number, fault in source.lasting(window, first, end, shifts).items()
+        }
+        match = Match(source.gauges, window, signatures, sum((one.doubt for one in faults.values()), 0.0))
         odds = math.log(source.odds(end - first))
         odds -= float(np.logaddexp(0, odds + match.customers()))
         scored = [one._replace(log=one.log + odds) for one in match.scored(*self._suspects())]
-        scored += (
-            one for repair in source.repairs(window, first, end, shifts) for one in self._repairs(*repair)
-        )
+        for number, fault in faults.items():
+            scored += self._repairs(number, source.repaired(fault))
         strength = float(logsumexp([one.log for one in scored]))
         weighed = self._weighed(scored, strength, patient=end - triggered < _PATIENT_ROWS + _FIRST_ROWS)
-        known = self._number in source.context.effects.by_number
+        known = self._number in effects
         something, alarm = float(expit(strength)), chance_of_alarm(weighed)
         spent = bool(later) or end - triggered >= _FOLLOWED_ROWS
         # What may yet be a fault is not learned as healthy.

@@ -21,6 +21,10 @@ from monitor.relations.mains_gauges import Gauges
 
 DEGREES = 12.0
 """The noise of one window is known to within a factor of about one and a half."""
+_FAULT_DOUBT = 0.3
+"""The share by which a known fault may act more or less than it has done."""
+_TEMPER = 0.5
+"""Of the log odds between pipes. Their errors are worked out to the first order, in a few states only."""
 _SHORTLIST = 32
 """Causes of each kind whose signatures' errors are worked out."""
 _UNSOLVED = 0.1
@@ -34,7 +38,7 @@ class Size(NamedTuple):
     spread: float
 
 
-_BURST, _CUSTOMERS = Size(5.0, 1.3), Size(0.15, 0.6)
+_BURST, _CUSTOMERS = Size(5.0, 1.3), Size(0.1, 0.6)
 """Litres a second: of a burst, and of a lasting change in what a street draws."""
 _CLOSURE, _MISREADING, _SETTING = Size(1.0, 0.5), Size(1.0, 2.0), Size(1.0, 1.5)
 _PLACES = np.linspace(-4, 4, 9)
@@ -49,15 +53,35 @@ class Scored(NamedTuple):
     size: float = 0.0
 
 
-def undone(faulty: Window, mended: Window) -> float:
-    """The log Bayes factor that none is left of a fault, against all. The windows are of the same rows."""
-    fault = mended.mean - faulty.mean
-    along = np.linalg.solve(mended.covariance, fault)
-    along /= max(float(along @ fault), 1e-12)
-    left = along @ mended.mean
-    gone = along @ mended.covariance @ along + assumptions.SHAPE_DOUBT**2
-    there = along @ faulty.covariance @ along + assumptions.LAW_DOUBT**2
-    return float(_student(left**2 / gone, 1) + (left - 1) ** 2 / there / 2 + np.log(there / gone) / 2)
+class Lasting(NamedTuple):
+    """A known fault, in a window. It may act otherwise than was learned of it, or have been repaired."""
+
+    faulty: Window
+    mended: Window
+    """The same rows, by the relation from before the fault."""
+    modelled: Floats | None = None
+    """What the fault does in these rows by the hydraulic model, where that can tell."""
+
+    @property
+    def doubt(self) -> Floats:
+        """The covariance that it adds to the window."""
+        learned = self.mended.mean - self.faulty.mean
+        apart = 0 * learned if self.modelled is None else self.modelled - learned
+        return _FAULT_DOUBT**2 * np.outer(learned, learned) + np.outer(apart, apart)
+
+    def repaired(self) -> float:
+        """The log Bayes factor that none of it is left. A shut pipe that would carry nothing now shows as
+        little as a repaired one."""
+        faults = self.mended.mean - self.faulty.mean, self.modelled
+        return min(self._gone(fault) for fault in faults if fault is not None)
+
+    def _gone(self, fault: Floats) -> float:
+        along = np.linalg.solve(self.mended.covariance, fault)
+        along /= max(float(along @ fault), 1e-12)
+        left = along @ self.mended.mean
+        gone = along @ self.mended.covariance @ along + assumptions.SHAPE_DOUBT**2
+        there = along @ self.faulty.covariance @ along + assumptions.LAW_DOUBT**2
+        return float(_student(left**2 / gone, 1) + (left - 1) ** 2 / there / 2 + np.log(there / gone) / 2)
 
 
 def _student(squares: Floats, gauges: int) -> Floats:
@@ -65,11 +89,15 @@ def _student(squares: Floats, gauges: int) -> Floats:
 
 
 class Match:
-    """A window and the signatures, in units of its error. Likelihoods are against that of no change."""
+    """A window and the signatures, in units of its error. Likelihoods are against that of no change.
 
-    def __init__(self, gauges: Gauges, window: Window, signatures: Signatures) -> None:
+    Args:
+        known: The covariance that known faults add.
+    """
+
+    def __init__(self, gauges: Gauges, window: Window, signatures: Signatures, known: Floats | float) -> None:
         self._gauges, self._signatures = gauges, signatures
-        self.whitening = np.linalg.inv(np.linalg.cholesky(window.covariance + signatures.fitted))
+        self.whitening = np.linalg.inv(np.linalg.cholesky(window.covariance + signatures.fitted + known))
         self.observed = self.whitening @ window.mean
         self._nothing = float(_student(self.observed @ self.observed, len(self.observed)))
 
@@ -135,6 +163,7 @@ class Match:
         best = np.argsort(-logs, kind="stable")[:_SHORTLIST]
         solved = signatures.solved(links[best], sizes[best[0]] if burst else None)
         own, sizes[best] = self._fit(solved, size, errors=signatures.errors(links[best], burst=burst))
+        own = own.max() + _TEMPER * (own - own.max())
         logs = np.minimum(logs + min(np.median(own - logs[best]), 0.0), np.median(own))
         logs[best] = own
         return logs, sizes

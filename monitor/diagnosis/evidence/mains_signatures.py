@@ -39,9 +39,12 @@ class Signatures:
         free, self._passed, slopes = model.stores[gauges.free(read)], [], []
         for one in self._linear:
             slopes.append(np.column_stack([one.by_node @ model.demands, one.by_node[:, free]]))
-            self._passed.append(picked - gains @ slopes[-1] @ np.linalg.pinv(picked @ slopes[-1]) @ picked)
+            self._passed.append(
+                picked - gains @ slopes[-1] @ np.linalg.pinv(picked @ slopes[-1], 1e-4) @ picked
+            )
         fitted = np.linalg.qr(gains @ np.mean(slopes, axis=0))[0]
-        self.fitted: Floats = _UNKNOWN**2 * fitted @ fitted.T
+        levels = gains @ np.hstack([one[:, 1:] for one in slopes])
+        self.fitted: Floats = _UNKNOWN**2 * fitted @ fitted.T + levels @ levels.T
         """A covariance that leaves no evidence in the directions which the fit moves along."""
         self.by_node = self._mean([one.by_node for one in self._linear])
         self.by_link = self._mean([one.by_link for one in self._linear])
@@ -85,6 +88,13 @@ class Signatures:
             own -= gauges.read(state, self._shut)[:, None]
         solved = self._mean(list(changes)) / (flow or 1.0)
         return np.where(np.isfinite(solved), solved, (self.bursts if flow else self.closures)[:, links])
+
+    def of_shut(self, link: int) -> Floats | None:
+        """What the closure of a link does now, if it is one of those that are shut."""
+        read, others = self._gauges.read, [one for one in self._shut if one != link]
+        if link not in self._shut:
+            return None
+        return np.nan_to_num(self._mean([read(one, self._shut) - read(one, others) for one in self._states]))
 
     def errors(self, links: Ints, *, burst: bool) -> Floats:
         """The covariance of each one's signature, shaped (cause, gauge, gauge).

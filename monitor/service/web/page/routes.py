@@ -12,6 +12,7 @@ from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from monitor.service.view import View
+from monitor.service.web.page.map import picture
 from monitor.service.web.page.plots import event_plots, link_plots, node_plots
 from monitor.service.web.page.query import query_of, window_of
 from monitor.service.web.page.status import status
@@ -60,6 +61,12 @@ def add_routes(app: web.Application, view: View) -> None:
             return await answer(lambda: node_plots(still, node, window))
         raise web.HTTPNotFound(text="the page lists no such event, link or node\n")
 
+    async def get_map(request: web.Request) -> web.Response:
+        still = view.snapshot()
+        event = query_of(request.query, still.network).event
+        text = await asyncio.get_running_loop().run_in_executor(worker, picture, still, event)
+        return web.Response(text=text, content_type=_TYPES["svg"], headers=_HEADERS)
+
     async def get_runbook(request: web.Request) -> web.Response:
         text = await asyncio.get_running_loop().run_in_executor(worker, runbook)
         return web.Response(text=text, content_type="text/html", headers=_HEADERS)
@@ -73,6 +80,7 @@ def add_routes(app: web.Application, view: View) -> None:
             app.router.add_get(path, _fixed(file.read_bytes(), content_type))
     app.router.add_get("/page/status", get_status)
     app.router.add_get("/page/plots", get_plots)
+    app.router.add_get("/page/map", get_map)
     app.router.add_get("/runbook", get_runbook)
     app.on_cleanup.append(stop)
 

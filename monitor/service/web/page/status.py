@@ -10,6 +10,7 @@ from monitor.service.view import View
 from monitor.service.web.page.drawing import drawing
 from monitor.service.web.page.events import Listing, event_list
 from monitor.service.web.page.links import link_list, state_in_words
+from monitor.service.web.page.map import map_of
 from monitor.service.web.page.plans import plan_list
 from monitor.service.web.page.search import Search
 from monitor.service.web.page.sensors import STATES, sensor_table
@@ -44,6 +45,7 @@ def status(view: View, query: Query) -> dict[str, Any]:
         "network": drawing(
             view, coverage, node=query.node, link=query.link, event=event, narrow=query.narrow
         ),
+        "map": map_of(view, query.event),
         "events": event_list(view, search, query.listing),
         "plans": plan_list(view),
         "links": link_list(view, coverage, search),

@@ -4,6 +4,7 @@ import { ask, checkHealth } from "./daemon.js";
 import { byId, html, reconcile, setText } from "./dom.js";
 import { showEvents, unfoldEvent } from "./events.js";
 import { showLinks } from "./links.js";
+import { showMap } from "./map.js";
 import { showNetwork } from "./network.js";
 import { showPlans } from "./plans.js";
 import { fullTime, viewer } from "./plots.js";
@@ -51,6 +52,7 @@ function show(status) {
   byId("matches").classList.toggle("none", status.search !== "" && !status.matches.length);
   showSubject(status.subject);
   showNetwork(status.network, locate);
+  showMap(status.map);
   showPlans(status.plans);
   page = status.events.page;
   showEvents(status.events, (event) => locate({ event }), Number(linked));
