@@ -18,6 +18,7 @@ from monitor.detection.fitting.evidence import prepare
 from monitor.diagnosis.context import Context
 from monitor.diagnosis.events import Event
 from monitor.diagnosis.evidence.signatures.outlook import Outlook, Strength
+from monitor.diagnosis.false_alarms import as_load_moves
 from monitor.diagnosis.link_states import LinkStates
 from monitor.diagnosis.pending import Pending
 from monitor.diagnosis.table_watch import TableWatch
@@ -273,6 +274,16 @@ class Engine:
         if event_id in self._links.alarms:
             self._rows.cleared(self._links.alarms[event_id])
         return self._links.clear(event_id)
+
+    def learn_as_healthy(self, alarm: Event) -> bool:
+        """An alarm was false. Close it, and count what it saw among the moves of this plant's loads.
+
+        False where that cannot be done: its rows are no longer held, or no balance raised it.
+        """
+        self.clear(alarm.id)
+        if self._rows.changes:
+            self._rows.changes.end(alarm.id)
+        return as_load_moves(self._context, self._rows.plant, alarm) if self._rows.plant else False
 
     def outlook(self) -> Outlook | None:
         """What the relations now say of their links, if the plant has any that hold."""

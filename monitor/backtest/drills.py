@@ -11,6 +11,7 @@ from monitor.backtest.log import Entry
 from monitor.backtest.recording import Recording
 from monitor.backtest.replay import Replay, links_of
 from monitor.backtest.response import Response
+from monitor.backtest.weights import physical_relations
 from monitor.config import Config
 from monitor.coverage import Unwatched
 from monitor.diagnosis.events import ALARM_KINDS, Event
@@ -99,7 +100,8 @@ def run_drills(
         for link in links_of(alarm, network)
         if link is not None
     }
-    response = Response(config, plant, samples, stretch.cut, stretch.end, shares)
+    relations = physical_relations(plant, diffusive=network.diffusive)
+    response = Response(config, relations, plant.table.width, samples, stretch.cut, stretch.end, shares)
     for link in filter(wanted, response.links):
         if (changed := response.without(link)) is not None:
             outcome, delay = attempt(config, stretch, changed, link)

@@ -7,16 +7,16 @@ errors stay as they were recorded. So do the commands, as the controllers are no
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from scipy.ndimage import median_filter
 
 from monitor.arrays import Floats
+from monitor.backtest.weights import Physical
 from monitor.config import Config
-from monitor.estimation.terms import READING, SMOOTHED, TREND, signals_of
+from monitor.estimation.terms import FLOW, signals_of
 from monitor.plotting.evidence import Trace, trace_of
-from monitor.relations.plant import Plant
 from monitor.samples import Samples
 
 _BEFORE = 4
@@ -27,6 +27,7 @@ class Response:
     """For one stretch of a recording, from the `cut` on.
 
     Args:
+        width: The nanoseconds in a row, as the relations were learned.
         shares: What is left of the links that are damaged already.
 
     Attributes:
@@ -34,27 +35,27 @@ class Response:
     """
 
     def __init__(
-        self, config: Config, plant: Plant, samples: Samples, cut: int, end: int, shares: Mapping[int, float]
+        self,
+        config: Config,
+        relations: Sequence[Physical],
+        width: int,
+        samples: Samples,
+        cut: int,
+        end: int,
+        shares: Mapping[int, float],
     ) -> None:
         self._config, self._samples, self._cut, self._shares = config, samples, cut, shares
-        width, network = plant.table.width, config.network
+        network = config.network
         self._centres = cut + width * np.arange(-_BEFORE, (end - cut) // width + 2) + width // 2
         self._scales = np.array([config.scales.get(name, (1.0, 0.0)) for name in config.channels.names])
         self._values = np.array([self._rows(channel, width) for channel in range(len(config.channels))])
+        unheard = set(np.flatnonzero(np.isnan(self._values[:, 0])).tolist())
         self._relations, ends = [], dict[int, set[int]]()
-        for relation, running in zip(plant.relations, plant.running, strict=True):
-            if not (running and relation.learned and np.isfinite(self._values[relation.channels]).all()):
-                continue
-            (own, degree, _, _), terms = relation.equation, relation.learned.terms
-            of_link, leak = terms["link"] >= 0, (terms["kind"] == READING) & (terms["tail"] == own)
-            damping = (terms["kind"] == TREND) & (terms["tail"] == own)
-            # The other terms are inputs, which stay as they were, or stand for noise that sensors share.
-            kept = of_link | leak | damping | (terms["kind"] == SMOOTHED)
-            weights = np.where(leak, np.minimum(relation.learned.weights, 0), relation.learned.weights)
-            weights = np.where(of_link & network.diffusive, np.maximum(weights, 0), weights)
-            self._relations.append((own, degree, terms[kept], weights[kept]))
-            for link in terms["link"][of_link].tolist():
-                ends.setdefault(link, set()).add(relation.node)
+        for one in relations:
+            if unheard.isdisjoint([one.own, *one.terms["tail"], *one.terms["head"], *one.terms["command"]]):
+                self._relations.append(one)
+                for link in one.terms["link"][one.terms["link"] >= 0].tolist():
+                    ends.setdefault(link, set()).add(one.node)
         self.links = [
             link
             for link, nodes in sorted(ends.items())
@@ -105,12 +106,13 @@ class Response:
         if meter is not None:
             changed[meter, _BEFORE:] = 0.0
         steps = []
-        for own, degree, terms, weights in (one for one in self._relations if one[0] != meter):
+        for _, own, degree, terms, weights, carried in (one for one in self._relations if one.own != meter):
             before = weights * [self._shares.get(one, 1.0) for one in terms["link"].tolist()]
             healthy = signals_of(terms, own, degree, values, 0, count, np.full(len(terms), np.nan))[:, 1:]
             memory = np.full(len(terms), np.nan)
             signals_of(terms, own, degree, values, 0, _BEFORE, memory)
             after = before * (terms["link"] != link)
+            before *= np.where((terms["link"] == link) & (terms["kind"] == FLOW), carried, 1.0)
             steps.append((own, degree, terms, after, (healthy @ before).tolist(), memory))
         moving = np.array([step[0] for step in steps], np.int64)
         departures = np.zeros_like(values)

@@ -40,7 +40,7 @@ def command(
         tuple[str, str] | None, typer.Option(metavar=LINK_FORMS, help="Only events that name this link.")
     ] = None,
     export: Annotated[
-        int | None, typer.Option(metavar="ID", help="Print the samples around this event, as CSV for replay.")
+        int | None, typer.Option(metavar="ID", help="Print this event as CSV, for replay to find again.")
     ] = None,
     geojson: Annotated[
         int | None, typer.Option(metavar="ID", help="Print this event's candidates as GeoJSON.")
@@ -53,10 +53,9 @@ def command(
     operator = Operator(config, shard, replica)
     directory = operator.state
     if export is not None:
-        from monitor.telemetry.recordings import write_recording
+        from monitor.cli.exported import write_export
 
-        names, samples = directory.excerpt(directory.find(export))
-        write_recording(sys.stdout, names, [samples])
+        write_export(operator, directory.find(export))
         return
     if geojson is not None:
         from monitor.diagnosis.geojson import geojson as features

@@ -33,7 +33,7 @@ class Operator:
         from monitor.service.wording import Wording
 
         config = load_config(path)
-        self.network = config.network
+        self.network, self.scales = config.network, config.scales
         self.state = StateDirectory(config.state.directory, shard, replica)
         self.wording = Wording(config.labels, network=config.network)
 

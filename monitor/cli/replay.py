@@ -37,6 +37,7 @@ def command(
     until: UntilOption = None,
 ) -> None:
     """Find the failures in a recording. Touches no stored state."""
+    from monitor.cli.exported import resume_export
     from monitor.config import load_config
     from monitor.diagnosis.events import Event
     from monitor.service.wording import Wording
@@ -45,6 +46,7 @@ def command(
     engine = settings.engine()
     if model:
         _start_from(model, engine)
+    unseen = resume_export(history.files, engine) if not (model or since) else lambda samples: samples
     noted: set[str] = set()
     seen: set[int] = set()
     wording = Wording(settings.labels, network=settings.network)
@@ -62,7 +64,7 @@ def command(
 
     with history.read(settings, "Replaying") as batches:
         for samples in batches:
-            show(engine.feed(samples))
+            show(engine.feed(unseen(samples)))
     show(engine.flush())
     _summarise(engine.health(), len(seen), len(engine.alarms))
 

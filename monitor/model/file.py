@@ -5,6 +5,7 @@ Nothing in it is pickled, and each member has a checksum.
 
 from __future__ import annotations
 
+import io
 import os
 import zipfile
 import zlib
@@ -32,7 +33,27 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, TypeError, Val
 
 def write_model(model: Model, path: str | Path) -> None:
     """Replace the file in one step, so that a crash leaves the old one or the new one."""
-    network, channels, path = model.network, model.channels, Path(path)
+    path = Path(path)
+    partial = path.with_name(f"{path.name}.partial")
+    try:
+        with partial.open("wb") as file:
+            np.savez(file, **_arrays(model))
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(path)
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def model_bytes(model: Model) -> bytes:
+    """A model file's contents, compressed."""
+    np.savez_compressed(file := io.BytesIO(), **_arrays(model))
+    return file.getvalue()
+
+
+def _arrays(model: Model) -> dict[str, Any]:
+    network, channels = model.network, model.channels
     described = {
         "network": {
             "links": [link._asdict() for link in network.links],
@@ -58,22 +79,16 @@ def write_model(model: Model, path: str | Path) -> None:
     }
     for name, part in (("calibration", model.calibration), ("rows", model.rows)):
         arrays |= {f"{name}.{key}": value for key, value in (vars(part) if part else {}).items()}
-    partial = path.with_name(f"{path.name}.partial")
-    try:
-        with partial.open("wb") as file:
-            np.savez(file, **arrays)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
-    finally:
-        with suppress(OSError):
-            partial.unlink()
+    return arrays
 
 
-def read_model(path: str | Path) -> Model:
-    """Or raise an `InputError` that names the file and the cause. Its sensors count as not heard yet."""
+def read_model(path: str | Path, contents: bytes | None = None) -> Model:
+    """Or raise an `InputError` that names the file and the cause. Its sensors count as not heard yet.
+
+    Given the `contents`, the path only names them.
+    """
     try:
-        with open(path, "rb") as file:
+        with open(path, "rb") if contents is None else io.BytesIO(contents) as file:
             if file.read(2) != b"PK":
                 raise InputError(f"{path}: is not a model file; `linkmon learn --output` writes one")
             file.seek(0)

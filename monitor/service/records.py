@@ -28,6 +28,8 @@ class Note(msgspec.Struct, frozen=True):
     at: float
     """Unix time."""
     text: str = ""
+    false: bool | msgspec.UnsetType = msgspec.UNSET
+    """Whoever cleared the alarm said that nothing had failed."""
 
 
 class Record(NamedTuple):

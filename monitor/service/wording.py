@@ -94,10 +94,10 @@ class Wording(Phrases):
         if note and not closing:
             verb = "Declared" if record.origin == "operator" else "Acknowledged"
             parts.append(f"{verb} {self._signed(note)}")
-        if repair:
+        if repair and not (note and note.false):
             parts.append(f"{self.when(repair)}, {self.claim(repair)}.")
         elif record.closed_at is not None and record.state in ("cleared", "closed"):
-            verb = "Cleared" if record.cleared else "Closed"
+            verb = "Cleared as false" if note and note.false else "Cleared" if record.cleared else "Closed"
             how = self._signed(note) if note and closing else f"at {self._minute(record.closed_at)}."
             parts.append(f"{verb} {how}")
         return " ".join(parts)

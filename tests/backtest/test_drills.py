@@ -5,6 +5,7 @@ import pytest
 
 from monitor.backtest.recording import Recording
 from monitor.backtest.response import Response
+from monitor.backtest.weights import physical_relations
 from monitor.config import load_config
 from monitor.estimation.terms import READING
 from monitor.samples import NS, Channels
@@ -15,14 +16,11 @@ from monitor.simulation.field.works import Works
 def with_true_weights(plant, run, flow):
     """So that only the response's arithmetic is in question, and not how well the plant was learned."""
     truth = run.parameters
-    for relation in plant.relations:
-        terms, weights = relation.learned.terms.copy(), np.zeros_like(relation.learned.weights)
+    for one in physical_relations(plant, diffusive=True):
+        terms = one.terms.copy()
         terms["knee"] = 1e-3 if flow == "root" else np.inf
-        weights[: len(relation.links)] = truth.weights[list(relation.links)]
-        weights[terms["kind"] == READING] = -truth.leaks[relation.node]
-        weights *= plant.table.width / NS / truth.storage[relation.node]
-        relation.learned = relation.learned._replace(terms=terms, weights=weights)
-    return plant
+        weights = np.where(terms["kind"] == READING, -truth.leaks[one.node], truth.weights[terms["link"]])
+        yield one._replace(terms=terms, weights=weights / truth.storage[one.node], carried=1.0)
 
 
 @pytest.mark.parametrize("flow", ["linear", "root"])
@@ -35,8 +33,8 @@ def test_a_cut_moves_the_readings_as_a_true_failure_does(tmp_path, flow, seed):
     healthy, engine = run([]), config.engine()
     ends, real = healthy.busiest_link(500), healthy.samples
     engine.feed(real)
-    plant = with_true_weights(engine.learn_relations(), healthy, flow)
-    drilled = Response(config, plant, real, 500 * NS, 600 * NS, {}).without(network.find(*ends)).value
+    plant = list(with_true_weights(engine.learn_relations(), healthy, flow))
+    drilled = Response(config, plant, NS, real, 500 * NS, 600 * NS, {}).without(network.find(*ends)).value
     failed, before = run([Change.fail(500, *ends)]).samples.value, real.time_ns <= 500 * NS
     assert np.array_equal(drilled[before], real.value[before])
     assert np.linalg.norm(drilled - failed) < 0.1 * np.linalg.norm(real.value - failed)

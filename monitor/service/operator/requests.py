@@ -62,10 +62,13 @@ def changed_plans(request: Request) -> dict[str, Plan | None]:
 
 
 def changed_records(request: Request, records: Mapping[int, Record]) -> list[Record]:
-    """Only open alarms change. The new event of a link that is declared down is the daemon's to add."""
+    """Only open alarms change, bar a closed one that is called false. The new event of a link that is
+    declared down is the daemon's to add."""
     changed = []
     for key, record in records.items():
         if (alarm := record.alarm) is None:
+            if isinstance(request, Clear) and request.note.false and key in request.events:
+                changed.append(_cleared(record, request.note))
             continue
         if isinstance(request, Clear) and key in request.events:
             changed.append(_cleared(record, request.note))

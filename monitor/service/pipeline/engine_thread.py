@@ -17,6 +17,7 @@ from monitor.health import Health
 from monitor.samples import Samples
 from monitor.service.history.history import History
 from monitor.service.history.history_file import HistoryFile
+from monitor.service.operator.false_alarms import learn_as_healthy
 from monitor.service.operator.positions import Position
 from monitor.service.operator.switches import Switches
 from monitor.service.pipeline.backlog import Backlog, Batch
@@ -29,6 +30,7 @@ from monitor.service.sensors.gaps import Gaps
 from monitor.service.sensors.learning import LearningLog
 from monitor.service.sensors.states import SensorStates
 from monitor.service.setup import Setup
+from monitor.service.storage.alarm_models import keep_models
 from monitor.service.storage.model_store import ModelStore, resume
 from monitor.service.view import View
 from monitor.service.wording import Wording
@@ -133,6 +135,9 @@ class EngineThread:
                 self._view.model_problem = self._models.problem
 
     def _forget(self) -> None:
+        while self._publisher.called_false:
+            learn_as_healthy(self._setup, self._publisher.called_false.pop(), self._view.wording)
+            self._models.hasten()
         requests, self._publisher.to_forget = self._publisher.to_forget, []
         for request in requests:
             known = self._setup.config.network.index
@@ -150,6 +155,7 @@ class EngineThread:
         self._sensors.hear(samples)
         if events := engine.feed(samples):
             self._publisher.enter(events, engine.alarms, self._excerpt)
+            keep_models(events, engine, self._publisher.writer)
             self._predictions.note(events, self._health)
             self._engine_id = self._publisher.writer.next_id
             self._publish()

@@ -32,6 +32,8 @@ class EventPublisher:
         self._counted_sizes: set[int] = set()
         self.to_forget: list[Forget] = []
         """The requests that are the engine's to carry out."""
+        self.called_false: list[Event] = []
+        """The alarms that the engine is yet to learn as healthy."""
         view.find_excerpt, view.find_prediction = writer.excerpt, writer.prediction
         shown = sorted((r.stored_at, r.event.kind) for r in writer.records.values() if r.announced)
         view.event_times = {kind: stored_at for stored_at, kind in shown}
@@ -119,6 +121,7 @@ class EventPublisher:
             verb = (
                 "cleared" if record.cleared else "acknowledged" if record.note == request.note else "narrowed"
             )
+            self.called_false += [record.event] if request.note.false else []
             log.info("alarm %d was %s by %s", record.event.id, verb, request.note.by)
         if isinstance(request, Forget):
             self.to_forget.append(request)

@@ -48,6 +48,7 @@ class EventWriter:
         """Requests that were carried out, and may still be in the file."""
         self._excerpts: dict[int, Excerpt] = {}
         self._predictions: dict[int, Excerpt] = {}
+        self._models: dict[int, bytes] = {}
         self._trouble: str | None = None
         self._retry_at = self._prune_at = 0.0
         with self._guarded(spare=InputError):
@@ -76,6 +77,11 @@ class EventWriter:
     def put_prediction(self, event_id: int, prediction: Excerpt) -> None:
         """For the next `commit`. It is kept for as long as the event's excerpt."""
         self._predictions[event_id] = prediction
+
+    def put_model(self, event_id: int, model: bytes) -> None:
+        """Likewise, but it is too large to be held until a file that cannot be written can be."""
+        if self._store:
+            self._models[event_id] = model
 
     def put_plan(self, key: str, plan: Plan | None) -> None:
         """Take a plan, or the end of one, for the next `commit`."""
@@ -109,7 +115,8 @@ class EventWriter:
                 unsaved = [self.records[key] for key in self._unsaved]
                 plans = [(key, self.plans.get(key)) for key in self._unsaved_plans]
                 next_id, predictions = self.next_id + reserve, self._predictions.items()
-                self._store.write(unsaved, self._excerpts, next_id, plans, self._done, predictions)
+                models, self._models = self._models.items(), {}
+                self._store.write(unsaved, self._excerpts, next_id, plans, self._done, predictions, models)
                 self._unsaved_plans, self._done, self._predictions = set(), set(), {}
                 self._unsaved, self._excerpts, self._prune_at = set(), {}, 0.0
                 if self._trouble:

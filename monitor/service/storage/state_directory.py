@@ -94,6 +94,11 @@ class StateDirectory:
             raise LinkmonError(f"{subject} are not stored yet; try again when the daemon can write")
         raise InputError(f"{subject} are gone; see state.keep_megabytes")
 
+    def model(self, entry: Entry) -> bytes | None:
+        """What the engine knew at an alarm, as a model file."""
+        with self._file(entry.instance) as file:
+            return file.model(entry.record.event.id)
+
     def alarms(self, wanted: Callable[[Record], bool]) -> list[Entry]:
         """Those that fit, also those that a shard holds for its neighbours' sake."""
         return [

@@ -54,6 +54,10 @@ CREATE TABLE predictions (       -- what the healthy model expected, in the form
     channels TEXT NOT NULL,
     samples BLOB NOT NULL
 );
+CREATE TABLE models (            -- what the engine knew at an alarm
+    id INTEGER PRIMARY KEY REFERENCES excerpts ON DELETE CASCADE,
+    model BLOB NOT NULL          -- a model file
+);
 """
 _MIGRATIONS = (_VERSION_1, _VERSION_2, _VERSION_3)
 """Each leads from the version before it. A new file takes them all."""
@@ -144,6 +148,10 @@ class StateFile:
     def prediction(self, event_id: int) -> Excerpt | None:
         return None if self._version < 3 else self._samples("predictions", event_id)
 
+    def model(self, event_id: int) -> bytes | None:
+        query = "SELECT max(model) FROM models WHERE id = ?"
+        return None if self._version < 3 else self._db.execute(query, [event_id]).fetchall()[0][0]
+
     def _samples(self, table_name: str, event_id: int) -> Excerpt | None:
         rows = self._db.execute(
             f"SELECT channels, samples FROM {table_name} WHERE id = ?", [event_id]
@@ -163,6 +171,7 @@ class StateFile:
         plans: Iterable[tuple[str, Plan | None]] = (),
         done: Iterable[str] = (),
         predictions: Iterable[tuple[int, Excerpt]] = (),
+        models: Iterable[tuple[int, bytes]] = (),
     ) -> None:
         """All or nothing. A plan that is None is deleted, and so are the requests that are `done`."""
         with self._transaction():
@@ -186,6 +195,7 @@ class StateFile:
                 "REPLACE INTO predictions SELECT id, ?2, ?3 FROM excerpts WHERE id = ?1",
                 map(_packed, predictions),
             )
+            self._db.executemany("REPLACE INTO models SELECT id, ?2 FROM excerpts WHERE id = ?1", models)
 
     def prune(self, most_events: int, oldest: float, most_bytes: int) -> list[int]:
         """Drop what is past the limits, but nothing of an open alarm. Returns the events that went."""
@@ -197,7 +207,8 @@ class StateFile:
             self._db.execute(
                 """DELETE FROM excerpts WHERE id IN (
                     SELECT id FROM (
-                        SELECT id, sum(length(samples)) OVER (ORDER BY id DESC) AS total FROM excerpts)
+                        SELECT id, sum(length(samples) + coalesce(length(model), 0)) OVER (ORDER BY id DESC)
+                        AS total FROM excerpts LEFT JOIN models USING (id))
                     WHERE total > ? EXCEPT SELECT id FROM events WHERE alarm IS NOT NULL)""",
                 [most_bytes],
             )

@@ -82,7 +82,7 @@ def test_a_file_of_version_2_is_read_with_its_plans_and_notes_and_then_migrated(
     with closing(StateFile(tmp_path / "old.sqlite3", create=True)) as store:
         store.write([record], {1: EXCERPT}, 2, [(plan.key, plan)])
     with closing(sqlite3.connect(tmp_path / "old.sqlite3")) as db:
-        db.executescript("DROP TABLE predictions; PRAGMA user_version = 2")
+        db.executescript("DROP TABLE predictions; DROP TABLE models; PRAGMA user_version = 2")
     for create in (False, True):
         with closing(StateFile(tmp_path / "old.sqlite3", create=create)) as store:
             assert (store.outdated, store.latest(), store.plans()) == (not create, [record], [plan])
