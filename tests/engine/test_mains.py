@@ -113,7 +113,7 @@ def test_a_file_in_gallons_takes_psi_and_feet(tmp_path):
     engine = load_config(town.write(tmp_path, "GPM")).engine()
     units = [0.70344] * len(town.LOGGERS) + [0.3048, 0.06309, 0.06309]
     (leak,) = verdicts(engine, town.readings(4, bursts=[("c2c3", [3.3], [4])], seed=1) / units)
-    assert names(leak)[0] == "c2c3" and leak.flow == pytest.approx(4, rel=0.3)
+    assert names(leak)[0] == "c2c3" and leak.as_dict()["flow"] == pytest.approx(4, rel=0.3)
 
 
 @pytest.mark.parametrize(("channels", "factor"), [(slice(0, 9), 0.0981), (slice(10, 12), 3.6)])

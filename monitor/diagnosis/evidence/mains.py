@@ -294,7 +294,7 @@ class MainsInquiry:
             Weighed(
                 cause,
                 math.exp(log - total),
-                Prediction(tested=True, flow=size if cause.kind == "leak" else None),
+                Prediction(tested=True, flow=round(float(size), 2) if cause.kind == "leak" else None),
             )
             for cause, log, size in sorted(scored, key=lambda one: -one.log)
             if log - strength > math.log(_NEGLIGIBLE)
