@@ -17,9 +17,10 @@ from monitor.cli.output import check_output, say_table
 from monitor.errors import InputError
 
 if TYPE_CHECKING:
+    from monitor.config import Config
     from monitor.diagnosis.events import Event
     from monitor.engine import Engine
-    from monitor.model.summary import Estimate, Summary
+    from monitor.model.summary import Estimate, LinkSummary, Summary
     from monitor.service.wording import Wording
 
 log = logging.getLogger(__name__)
@@ -68,11 +69,13 @@ def command(
         raise InputError(f"{history.name}: is too short to learn from; {need}")
     plant = engine.learn_relations()
     summary = summarise(settings.network, plant)
-    warnings = [*_doubts(engine, events, wording), *contradictions(settings.network, plant), *engine.notes()]
+    # A mistake in the instruments makes other graphs fit better too, so it is to be mended first.
+    found = _mistakes(engine, settings, wording) or contradictions(settings.network, plant)
+    warnings = [*_doubts(engine, events, wording), *found, *engine.notes()]
     if as_json:
         print(json.dumps(summary.as_dict() | {"warnings": warnings}))
     else:
-        _show(summary, wording, settings.dynamics.relative_degree)
+        _show(summary, wording, settings)
     for warning in warnings:
         log.warning("Warning: %s", warning)
     if output:
@@ -101,25 +104,43 @@ def _doubts(engine: Engine, events: list[Event], wording: Wording) -> list[str]:
     return doubts
 
 
-def _show(summary: Summary, wording: Wording, degree: int) -> None:
+def _mistakes(engine: Engine, settings: Config, wording: Wording) -> list[str]:
+    from monitor.model.mistakes import mistakes
+
+    if not (rows := engine.model().rows):
+        return []
+    floors = {name: offset for name, (scale, offset) in settings.scales.items() if scale > 0}
+    return mistakes(settings.network, settings.dynamics, engine.channels, rows.values, floors, wording.node)
+
+
+def _show(summary: Summary, wording: Wording, settings: Config) -> None:
     if not summary.nodes:
         say(_NO_BALANCE)
         return
     links = [
         (
-            f"{wording.node(one.tail)} into {wording.node(one.head)}"
-            + (f" ({one.name})" if one.name else ""),
+            _direction(one, wording, settings),
             _spelled(one.weight),
             "seems to carry nothing" * one.carries_nothing,
         )
         for one in summary.links
     ]
     nodes = [(wording.node(one.node), one.law, _spelled(one.time_constant)) for one in summary.nodes]
-    say_table(("Link", "Weight, 1/s" + "²" * (degree == 2), ""), links)
+    say_table(("Link", "Weight, 1/s" + "²" * (settings.dynamics.relative_degree == 2), ""), links)
     say("")
     say_table(("Node", "Flow law", "Time constant, s"), nodes)
     if summary.unlearned:
         say(f"Without a balance: {_some([wording.node(node) for node in summary.unlearned])}.")
+
+
+def _direction(one: LinkSummary, wording: Wording, settings: Config) -> str:
+    """A pump or a check valve takes from its tail, and never brings anything into it."""
+    tail, head, network = wording.node(one.tail), wording.node(one.head), settings.network
+    at = network.find(one.tail, one.head, one.name)
+    taking = (
+        at is not None and network.links[at].kind in ("pump", "check") and network.links[at].tail == one.head
+    )
+    return (f"{head} out to {tail}" if taking else f"{tail} into {head}") + f" ({one.name})" * bool(one.name)
 
 
 def _some(names: list[str]) -> str:
@@ -128,7 +149,7 @@ def _some(names: list[str]) -> str:
 
 def _spelled(estimate: Estimate | None) -> str:
     """To the second digit of its uncertainty."""
-    if estimate is None:
+    if estimate is None or not estimate.value:
         return "not known"
     digits = 1 - math.floor(math.log10(estimate.deviation or 1e-12))
     return " ± ".join(f"{round(part, digits):.{max(digits, 0)}f}" for part in estimate)

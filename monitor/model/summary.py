@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from monitor.estimation.noise import LEVEL
 from monitor.estimation.table import row_means
 from monitor.estimation.terms import FLOW, READING
 from monitor.model.fields import plain
-from monitor.network.graph import Network
+from monitor.network.graph import Link, Network
 from monitor.relations.plant import Plant
 from monitor.samples import NS
 
@@ -35,7 +36,7 @@ class LinkSummary(NamedTuple):
     head: str
     weight: Estimate
     """What it adds to the r-th derivative at its head, over the drop that it usually has, or over its
-    command. It is never negative: a link that seems to act the wrong way has 0, within its deviation."""
+    command. Under diffusive coupling a link that seems to act the wrong way has 0, within its deviation."""
     carries_nothing: bool
     name: str | None = None
 
@@ -59,23 +60,19 @@ class Summary(NamedTuple):
 
 
 def summarise(network: Network, plant: Plant | None) -> Summary:
-    links, nodes, told = list[LinkSummary](), list[NodeSummary](), list[float]()
+    links, nodes, described = list[LinkSummary](), list[NodeSummary](), list[Link]()
     for node, n in plant.of_node.items() if plant else ():
         if plant and plant.running[n]:
             own, summary = _summarise(network, plant, n)
-            links, told = (
-                links + own,
-                told + [abs(network.links[link].weight) for link in plant.relations[n].links],
-            )
+            links += own
+            described += [network.links[link] for link in plant.relations[n].links]
             nodes.append(summary._replace(node=network.nodes[node]))
-    usual = np.median([one.weight.value / size for one, size in zip(links, told, strict=True)] or [0.0])
-    links = [
-        one._replace(carries_nothing=True)
-        if one.weight.value + 2 * one.weight.deviation < limit and piped
-        else one
-        for one, limit in zip(links, _NOTHING * usual * np.array(told), strict=True)
-        for piped in [one.name is None or network.links[network.position(one.name)].kind in ("pipe", "check")]
-    ]
+    # The weights of pumps and valves are in the units of their commands, so only pipes are compared.
+    pipes = {n: abs(link.weight) for n, link in enumerate(described) if link.kind in ("pipe", "check")}
+    usual = np.median([abs(links[n].weight.value) / told for n, told in pipes.items()] or [0.0])
+    for n, told in pipes.items():
+        if abs(links[n].weight.value) + 2 * links[n].weight.deviation < _NOTHING * usual * told:
+            links[n] = links[n]._replace(carries_nothing=True)
     learned = {one.node for one in nodes}
     return Summary(links, nodes, [name for name in network.nodes if name not in learned])
 
@@ -119,8 +116,8 @@ def _summarise(network: Network, plant: Plant, n: int) -> tuple[list[LinkSummary
             float(one * secants[column] * rate)
             for one in (weights[column], np.sqrt(covariance[column, column]))
         )
-        deviation = float(np.hypot(deviation, assumptions.WEIGHT_DOUBT * size))
-        weight = Estimate(max(size, 0.0) if network.diffusive else size, deviation)
+        shown = max(size, 0.0) if network.diffusive else size
+        weight = Estimate(shown, math.hypot(deviation, assumptions.WEIGHT_DOUBT * shown, size - shown))
         idle = terms["kind"][column] == FLOW and drops[column] < _LEAST_SIGNAL * np.sqrt(
             2 * learned.noise[LEVEL]
         )

@@ -1,22 +1,27 @@
 """`linkmon learn`, and `replay` from its model."""
 
 import json
+import re
 
 import numpy as np
 import pytest
 
 from monitor.simulation.field import Change, Process, simulate
+from monitor.simulation.field.works import operate, random_works
 from tests.model.plants import NETWORK, PROCESS, busiest
 from tests.support import refusal, run_cli, write_config
 
 
 def record(path, *changes, duration, process=PROCESS):
-    run = simulate(NETWORK, process, changes=changes, duration=duration, seed=1)
+    save(path, simulate(NETWORK, process, changes=changes, duration=duration, seed=1))
+
+
+def save(path, run):
     np.savetxt(
         path,
         np.c_[run.times, run.readings],
         delimiter=",",
-        header=",".join(["time", *NETWORK.nodes]),
+        header=",".join(["time", *run.channels.names]),
         comments="",
     )
 
@@ -55,6 +60,20 @@ def test_it_warns_of_a_failure_in_the_recording(folder):
     done = run_cli("learn", "--json", "broken.csv", cwd=folder)
     warning = json.loads(done.stdout)["warnings"][0]
     assert warning.startswith("The recording may not be healthy") and warning in done.stderr
+
+
+def test_it_names_a_mistake_in_a_works_description_and_shows_no_negative_weight(tmp_path):
+    works = random_works(5, seed=1)
+    save(tmp_path / "works.csv", operate(works, duration=86_400, seed=1))
+    swapped = works.configuration().replace("P1_out", "?").replace("P2_out", "P1_out").replace("?", "P2_out")
+    (tmp_path / "config.toml").write_text(swapped)
+    done = run_cli("learn", "works.csv", cwd=tmp_path)
+    assert re.findall(r"Warning: (?!The recording may not)(.*)", done.stderr) == [
+        "The commands of P1 and P2 seem to be swapped."
+    ]
+    pump = works.network.links[works.network.position("P1")]
+    assert f"{pump.tail} out to {pump.head} (P1)" in done.stdout
+    assert "not known" in done.stdout and not re.search(r"-\d", done.stdout)
 
 
 @pytest.mark.parametrize(
