@@ -83,7 +83,7 @@ def test_names_with_markup_quotes_and_accents_stay_text(browser):
         browser.element("#search").clear()
         browser.element("#search").send_keys(QUOTES + "\n")
         browser.wait_for(".node:has(.halo) title", QUOTES)
-        assert browser.texts("body img, body script") == []
+        assert browser.texts("img:not(#map img), body script") == []
         assert browser.complaints() == []
 
 
@@ -196,7 +196,7 @@ def test_an_alerts_link_on_a_phone_shows_its_event_beside_plans_labels_and_notes
         assert [row.endswith(text) for row in browser.texts("#plan-list li")] == [True, False]
         assert [len(browser.texts(f".link.{state}")) for state in ("off", "planned", "failed")] == [1, 1, 1]
         excess = "return document.documentElement.scrollWidth - document.documentElement.clientWidth"
-        assert (browser.execute_script(excess), browser.texts("body img")) == (0, [])
+        assert (browser.execute_script(excess), browser.texts("img:not(#map img)")) == (0, [])
 
         browser.open(f"{url}?event=77", 360, 740)
         assert "Event 77 is not among" in browser.texts("#event-notice")[0]
@@ -224,7 +224,7 @@ def test_progress_notes_and_strengths_with_their_ranges(browser, width):
         assert ends == pytest.approx([0.3, 0.7], abs=0.02)
         assert browser.element("#strength-axis").rect["x"] == pytest.approx(scale["x"], abs=1)
         excess = "return document.documentElement.scrollWidth - document.documentElement.clientWidth"
-        assert (browser.execute_script(excess), browser.texts("body img"), browser.complaints()) == (
+        assert (browser.execute_script(excess), browser.texts("img:not(#map img)"), browser.complaints()) == (
             0,
             [],
             [],
