@@ -161,8 +161,9 @@ SPUR = Network([*MESH.links, ("5", "a"), ("a", "b")], directed=False)
 )
 def test_a_bridge_that_opens(sensed, tanks, link, expected):
     process = replace(GRID, tanks=tanks, time_constant=3000)
-    changes = [Change.step(100, "a", 1), Change.fail(OPENS, *link)]
-    events = verdicts(run_of(changes, Sensors(sensed), process, SPUR))
+    # A load that moves again soon is still the same event, so the first step is long before.
+    changes = [Change.step(100, "a", 1), Change.fail(OPENS + 400, *link)]
+    events = verdicts(simulate(SPUR, process, Sensors(sensed), changes, duration=END + 400, seed=1))
     assert story(event for event in events if event.time > 200) == [expected]
 
 

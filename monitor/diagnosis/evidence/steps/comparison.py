@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Literal
 
 import numpy as np
 from scipy.special import logsumexp, ndtri
 
 from monitor import assumptions
 from monitor.arrays import Floats, Ints
-from monitor.diagnosis.causes import Cause, Change
+from monitor.diagnosis import causes
+from monitor.diagnosis.causes import Cause
 from monitor.diagnosis.decision import Prediction, Weighed
 from monitor.diagnosis.evidence.steps.estimate import Step
 from monitor.diagnosis.evidence.steps.factors import Factors
@@ -21,8 +21,6 @@ LOAD = 3.0
 """Prior odds of a load step at a node that has shown none, against the failure of a given link."""
 _MANY_LOADS = 0.1
 """The share of load steps that come at many nodes together, as when a shift begins."""
-_SWITCHED = 30.0
-"""A switched link changes daily, and as often one way as the other."""
 _TANK = 1.0
 """A dead end may be a tank, whose link shuts whenever it is full or empty. That is a load next to it."""
 _OFFSETS = 0.2
@@ -87,23 +85,14 @@ class Comparison:
         for at in np.flatnonzero(np.isfinite(factors.links)).tolist():
             link, heads = int(region.links[at]), tuple(region.nodes[region.ends[at]].tolist())
             down, _, switched, opened_by = states.get(link, LinkState())
-            fails, returns = max(1 - down, 0.01), 20 * down + assumptions.UNNOTICED
-            if switched:
-                fails, returns = _SWITCHED * max(1 - down, assumptions.WITHDRAW), _SWITCHED
-            if opened_by and not sensed[at]:
-                # The drop is not sensed, but closing the link would undo the step of opening it.
-                narrowed[at] = 2 / _LARGE if opened_by * factors.across[at] < 0 else _MISSIZED
+            if opened_by:
+                undone = _undoing(-factors.across[at] / opened_by)
+                narrowed[at] = max(undone, narrowed[at] * sensed[at])
             elif switched and np.isnan(factors.drops[at]):
-                returns *= assumptions.WITHDRAW
-            kinds: list[tuple[Literal["failure", "repair"], Change, float, float]] = [
-                ("failure", Change(link, 1.0, 0.0), fails, widened[at]),
-                ("repair", Change(link, 0.0, 1.0), returns, narrowed[at]),
-            ]
-            for kind, change, prior, size in kinds:
-                yield (
-                    Cause(kind, (change,), None, prior, heads),
-                    factors.links[at] + np.log(prior * size),
-                )
+                narrowed[at] *= assumptions.WITHDRAW
+            for cause in causes.of_link(link, 1.0, down, switched):
+                size = widened[at] if cause.kind == "failure" else narrowed[at]
+                yield cause._replace(heads=heads), factors.links[at] + np.log(cause.prior * size)
 
     def _size_factors(self, drops: Floats, steps: Floats) -> Floats:
         """Bayes factors, against a load step, that links with these drops opened with these steps."""
@@ -112,3 +101,12 @@ class Comparison:
             shares = (drops[:, None] + doubt[:, None] * _DEVIATES) / steps[:, None]
         fits = ((shares > 0) / (1 + (_SMALL * np.nan_to_num(shares, posinf=0, neginf=0)) ** 4)).mean(axis=1)
         return np.where(np.isnan(drops), 1.0, _MISSIZED + 2 * fits / _LARGE)
+
+
+def _undoing(share: float) -> float:
+    """The Bayes factor, against a load step, that a link closed with this share of its opening's step."""
+    if share <= 0:
+        return _MISSIZED
+    doubt = assumptions.WEIGHT_DOUBT
+    density = np.exp(-((np.log(share) / doubt) ** 2) / 2) / (doubt * np.sqrt(2 * np.pi))
+    return float(2 / _LARGE + 2 * np.log(assumptions.SIZE_RANGE) * density)

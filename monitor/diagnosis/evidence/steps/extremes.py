@@ -85,13 +85,14 @@ class Extremes:
         between = min(self._within(moved, doubt).max(), self._within(-moved, doubt).max())
         # Where several links span the range, one of them is the steepest.
         spanned = links + sharpness - max(logsumexp(links), 0.0)
+        followed = self._followed()
         drops = within_turn(step.before[pairs[:, 0]] - step.before[pairs[:, 1]], self._turn)
         return Factors(
-            np.log(len(links)) + spanned + between + self._followed(),
+            np.log(len(links)) + spanned + between + followed,
             across,
             np.where((pairs >= 0).all(axis=1), drops, np.nan),
             self._deviations[pairs[:, 0], pairs[:, 1]],
-            self._loads(spanned),
+            self._loads(spanned + followed),
             self._sensors(),
         )
 
@@ -123,7 +124,7 @@ class Extremes:
         return np.where(seen, logs, -np.inf), self._rises[up, down] * (1 - 2 * way), sharpness
 
     def _followed(self) -> Floats:
-        """An end of a changed link moves its other neighbours too, as a sensor's step does not."""
+        """A link's end, or a load's node, moves its other neighbours too, as a sensor's step does not."""
         pairs = self._sensor[self._region.ends]
         arcs = np.vstack([pairs, pairs[:, ::-1]])
         logs = np.zeros(len(pairs))
@@ -143,7 +144,7 @@ class Extremes:
         ways = []
         for is_extreme, sign in ((self._is_top, 1), (self._is_bottom, -1)):
             place = _best(self._borders, is_extreme) + np.where(self._sensor < 0, np.log(_UNSENSED), 0.0)
-            one_way = self._within(-sign * moved, doubt, 1 / 4).min()
+            one_way = self._within(-sign * moved, doubt, 0).min()
             ways.append(place - logsumexp(place) + np.log(size * _ONE_WAY / 2) + one_way)
         stiff = np.zeros(size)
         chances = np.where(self._bridges, _STIFF_AT_BRIDGE, _STIFF_IN_LOOP)
@@ -161,8 +162,9 @@ class Extremes:
             still = self._within(np.abs(step.sizes - step.rest), 1.5 * np.sqrt(step.rest_variances), 0)[
                 others
             ]
-            sharpness = self._sharp(np.median(self._deviations[sensor, others]))
-            logs[sensor] = np.log(len(logs)) + min(others.sum(), 2) * sharpness + min(level, still.min())
+            clarity = np.abs(self._rises[sensor, others]) / (2 * self._deviations[sensor, others])
+            sharpness = np.log(max(np.median(clarity), 1.0))
+            logs[sensor] = np.log(len(logs)) + min(others.sum(), 3) * sharpness + min(level, still.min())
         return logs
 
     def held(self) -> Floats:
