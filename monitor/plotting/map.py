@@ -67,7 +67,7 @@ def plot_candidates(
                 line.mean(axis=0),
                 (0.03, 0.95 - 0.06 * rank),
                 textcoords="axes fraction",
-                arrowprops={"arrowstyle": "-", "color": INK, "linewidth": 0.5},
+                arrowprops={"arrowstyle": "-", "color": INK, "linewidth": 0.5, "relpos": (1, 0.5)},
                 bbox={"color": "white", "pad": 1},
                 zorder=5,
             )

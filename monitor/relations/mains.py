@@ -97,13 +97,16 @@ class MainsRelation:
     Attributes:
         count: The rows that have been taken in.
         states: The plant's state in each.
+        misfits: The readings less the model's, shaped (row, gauge).
+        read: Whether each of the gauges' channels has a reading, shaped (row, channel).
     """
 
     def __init__(self, gauges: Gauges, recorder: Recorder, inflation: Callable[[Floats], Floats]) -> None:
         self._inflation = inflation
         self.gauges, self._recorder, self._table = gauges, recorder, recorder.table
         self.states: list[State] = []
-        self._expected = np.empty((0, gauges.count))
+        self._expected = self.misfits = self._terms = np.empty((0, gauges.count))
+        self.read, self._usable = np.empty((0, len(gauges.channels)), bool), np.empty(0, bool)
         self._noises: dict[tuple[object, ...], Noise | None] = {}
         self._first, self._epoch, self.count = 0, -1, 0
 

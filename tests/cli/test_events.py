@@ -168,3 +168,11 @@ def test_a_file_of_an_earlier_release_is_migrated_by_a_command(tmp_path, cli):
     version_1(Instance().state_file(tmp_path / "state"))
     cli("clear", 4)
     assert open_ids(tmp_path, Instance()) == [5]
+
+
+def test_an_event_exports_as_geojson(tmp_path):
+    (tmp_path / "town.inp").write_text("[JUNCTIONS]\n1\n2\n[PIPES]\nP1 1 2\n[COORDINATES]\n1 0 0\n2 30 40\n")
+    config = write_config(tmp_path, network={"links": "town.inp"}, sensors={"nodes": ["2"]})
+    keep(tmp_path, Instance(), alarm(1, ("1", "2")))
+    (line,) = json.loads(run_here("events", "--geojson", 1, "--config", config).stdout)["features"]
+    assert line["geometry"]["coordinates"] == [[0, 0], [30, 40]] and line["properties"]["event"] == 1

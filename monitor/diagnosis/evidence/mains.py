@@ -187,7 +187,7 @@ class MainsSource:
         return moved & np.isin(np.arange(len(moved)), self.gauges.model.closable)
 
     def _detection_times(self, end: int, shifts: list[Shift], lost: Bools) -> Floats | None:
-        """Each row is tested against the relation of the rows before, which so have to be of its kind."""
+        # The errors are those of the latest rows, and the signatures those of a whole day.
         first = max(end - _FOLLOWED_ROWS // 4, 0)
         day = self.relation.window(first, end, shifts, lost[: self.gauges.count])
         if not day or self.notes():

@@ -3,6 +3,7 @@
 import re
 from datetime import datetime
 from urllib.parse import urlsplit
+from urllib.request import urlopen
 from zoneinfo import ZoneInfo
 
 import msgspec
@@ -11,6 +12,7 @@ from selenium.webdriver import ActionChains
 from selenium.webdriver.support.select import Select
 
 from monitor.diagnosis.events import Candidate
+from monitor.network.graph import Network
 from monitor.service.settings import LabelSettings
 from monitor.service.wording import Wording
 from tests.service.web.page.browser import Browser
@@ -329,3 +331,17 @@ def test_the_banner_shows_a_change_that_is_being_checked_and_names_a_silent_sens
             "Sensor intake is silent.",
             "Not watched, as a sensor that it needs is lost: intake–r0c1.",
         ]
+
+
+def test_a_network_with_coordinates_has_a_map_with_the_candidates_shaded(browser, tmp_path):
+    streets = grid(12)
+    places = {node: tuple(map(float, re.findall(r"\d+", node)))[::-1] for node in streets.nodes}
+    network = Network(streets.links, directed=False, coordinates=places)
+    alarm = failure(("r4c5", "r4c6"), ("r3c6", "r4c6"), kind="leak", flow=4.5, radius=150.0)
+    with served(watching(network, network.nodes[::13], [alarm])) as url:
+        browser.open(url)
+        image = browser.element("#map img")
+        wait_until(lambda: image.get_property("naturalWidth"), "the map")
+        browser.save_screenshot(tmp_path / "page.png")
+        assert urlopen(image.get_property("src")).read().count(b'stroke="#cf1f2e"') == 3
+        assert "within 150 m" in browser.element("body").text and browser.complaints() == []
