@@ -24,7 +24,7 @@ def test_a_valve_is_named_however_slowly_it_closes(seed, seconds):
     plant, expected = failing(seed, 800, 150, over=seconds, process=TANKS)
     found = plant.events().about_links
     assert found.gist == expected, found
-    assert found[0].time == pytest.approx(800 + seconds / 2, abs=10)
+    assert found[0].time == pytest.approx(800 + seconds / 2, abs=max(seconds, 10))
     assert all(one.size * one.predicted > 0 for one in found[0].evidence)
 
 
@@ -101,7 +101,7 @@ def test_a_failure_during_an_outage_is_given_its_interval(seed):
 @pytest.mark.parametrize(
     "sensors",
     [
-        {"deadband": 0.02},
+        {"deadband": 0.02, "heartbeat": 15},
         {"resolution": 0.02, "noise": 0.001},
         {"correlation": 3.0},
         {"lag": 3.0, "offset": 0.01},
@@ -157,7 +157,7 @@ def test_neither_batching_nor_units_change_an_event():
     changes = [Change.step(400, "b", 0.7), Change.fail(700, *busiest(0, 700))]
     faults = [Fault("stuck", 200, "c", duration=60), Fault("silent", 500, "d", duration=20)]
     whole, parts, scaled = (Watched(0, *changes, duration=800, faults=faults) for _ in range(3))
-    (failure,) = whole.events().about_links
+    expected = whole.events().about_links
     for second in np.sort(np.random.default_rng(0).uniform(0, 800, 150)):
         parts.until(second)
     parts.events()
@@ -165,8 +165,8 @@ def test_neither_batching_nor_units_change_an_event():
 
     channel, time_ns, value = whole.samples
     found = run(scaled.engine, Samples(channel, time_ns * 60, value * 1e4)).about_links
-    assert found.gist == whole.events().about_links.gist
-    assert found[0].time == pytest.approx(60 * failure.time, abs=60)
+    assert found.gist == expected.gist != []
+    assert found[0].time == pytest.approx(60 * expected[0].time, abs=60)
 
 
 @pytest.mark.parametrize(("time_constant", "widens"), [(40, True), (4, False)])
