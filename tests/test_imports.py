@@ -26,7 +26,8 @@ ALLOWED = {
     "service": {"network", "diagnosis", "engine", "health", "model", "telemetry", "plotting", "config"},
     "simulation": {"network", "diagnosis", "telemetry", "config"},
     "backtest": {
-        *("network", "estimation", "relations", "diagnosis", "coverage", "model", "engine"),
+        *CORE,
+        *("coverage", "model", "engine"),
         *("telemetry", "plotting", "config", "service"),
     },
 }

@@ -140,11 +140,11 @@ def test_the_tutorial_leads_from_an_export_to_an_alarm_in_the_daemon(
                 daemon.wait_connected()
             else:
                 output = shell(body)
-                if body.startswith("linkmon replay"):
-                    assert "Alarms still open: 1." in output
+                if body.startswith("linkmon backtest"):
+                    assert "caught" in output and Path("report.html").exists()
                 elif body.startswith("linkmon publish"):
-                    daemon.wait_for_metric("linkmon_samples_total", 4 * 1800)
-                    daemon.wait_for_metric("linkmon_link_failed", tail="feed", head="east")
+                    daemon.wait_for_metric("linkmon_samples_total", 8 * 720)
+                    daemon.wait_for_metric("linkmon_link_failed", tail="Tower", head="Town")
         daemon.wait_for_metric("linkmon_alarms_active", 0)
 
 

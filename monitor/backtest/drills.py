@@ -22,7 +22,7 @@ from monitor.samples import NS, Samples
 ROWS = 512
 """That a cut lasts, unless the history is short."""
 _LEAD = 48
-"""Sampling periods from the model that a drill starts from to its cut."""
+"""The fewest sampling periods from the model that a drill starts from to its cut."""
 _FIRST = 0.25
 """The share of the history that is left for learning before any drill."""
 _GOLDEN = (5**0.5 - 1) / 2
@@ -65,7 +65,9 @@ def starting_times(recording: Recording, count: int) -> list[int]:
 
 def stretch_at(engine: Engine, recording: Recording, start: int) -> Stretch | None:
     """For an engine that has had the samples up to `start`. None if it has no rows."""
-    model, cut = engine.model(), start + _LEAD * recording.period
+    # The engine takes in several rows at a time, and no cut should always fall just before it does.
+    lead = _LEAD + int(np.random.default_rng(abs(start)).integers(_CHUNK_ROWS))
+    model, cut = engine.model(), start + lead * recording.period
     if model.rows is None or cut >= recording.end:
         return None
     length = min(ROWS * model.rows.width, (recording.end - recording.start) // 10)

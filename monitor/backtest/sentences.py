@@ -28,7 +28,7 @@ TRUST = (
     "A drill adds the effect of a cut to the real readings. It trusts the weights that linkmon learned, and"
     " leaves pumps and valves as they were recorded. If the plant is described wrongly, so is the drill."
 )
-_WELL_FOUND, _OFTEN_DOWN = 0.8, 0.05
+_WELL_FOUND, _OFTEN_DOWN, _SLOW = 0.8, 0.05, 1.5
 
 
 def counted(count: int, noun: str) -> str:
@@ -71,7 +71,7 @@ class Sentences:
             )
         else:
             second = (
-                f"It found {len(score.found):,} of the {counted(logged, 'failure')} in the log"
+                f"It found {len(score.found):,} of {counted(logged, 'failure')} in the log"
                 if logged
                 else "The log has no failure that could be scored"
             )
@@ -172,9 +172,16 @@ class Sentences:
                 options.append((lack[one.link], f"A flow meter on {self.link(one.link)}. {text}"))
         if options:
             return max(options, key=lambda option: option[0])[1]
-        slow = max(unmetered, key=lambda one: one.delay or 0.0, default=None)
+        # No meter shows the failure of a pump any sooner while it is told to stop.
+        slow = max(
+            (one for one in unmetered if one.reason != "off"), key=lambda one: one.delay or 0.0, default=None
+        )
         if slow is None or slow.delay is None:
             return "This history does not show which would."
+        if slow.delay < _SLOW * (median_delay(test.drills) or 0.0):
+            return (
+                "None stands out. No link without a meter was often missed, or slow to be named while it ran."
+            )
         return (
             f"No link without a meter was often missed. The slowest to be named is {self.link(slow.link)},"
             f" after {rough_duration(slow.delay)}, so a flow meter there has the most to gain."

@@ -22,10 +22,10 @@ from monitor.config import Config, load_config
 from monitor.diagnosis.events import Event
 from monitor.diagnosis.wording import describe
 from monitor.errors import LinkmonError
-from monitor.network.graph import link_label
 from monitor.samples import NS, Samples
 from monitor.simulation.broker import LOOPBACK, embedded_broker
-from monitor.simulation.field import Change, Process, Run, Sensors, simulate
+from monitor.simulation.field import Change, Run, Sensors
+from monitor.simulation.field.works import Operation, Works, operate
 from monitor.simulation.pacing import Pace
 from monitor.simulation.publisher import publish
 from monitor.simulation.sensing import to_samples
@@ -34,15 +34,13 @@ _T = TypeVar("_T")
 Say = Callable[[str], None]
 
 _RATE = 20.0
-_TANKS = Process(flow="root", time_constant=1.5, wander_time=15)
-"""Far quicker than real tanks, so that the demo takes seconds."""
-_SEED = 1
-_MEAN_LEVEL = 4.0
+"""Samples a second. The tanks are as much quicker than real ones, so that the demo takes seconds."""
+_SEED = 3
 _HISTORY = 200.0
 """Seconds of healthy telemetry that are sent at once, so that learning takes no wall time."""
-_LOAD, _VALVE = "works", ("tower", "town")
+_LOAD, _VALVE = "Town", "L2"
 _STEPS_AT, _SHUTS_AT = _HISTORY + 1, _HISTORY + 9
-_CHANGES = (Change.step(_STEPS_AT, _LOAD, -0.8), Change.fail(_SHUTS_AT, *_VALVE).over(0.25))
+_CHANGES = (Change.step(_STEPS_AT, _LOAD, -0.3), Change.fail_link(_SHUTS_AT, _VALVE))
 _HOURS = 8
 """How long the plant runs with `stay`. The whole run is held in memory."""
 _BATCH_ROWS = 1000
@@ -59,12 +57,18 @@ async def run_demo(say: Say, *, stay: bool) -> None:
         path.write_text(network + service, encoding="utf-8")
         config = load_config(path)
         say(
-            f"A simulated plant: {len(config.network.nodes)} water tanks of unlike sizes, with loads that"
-            f" wander. The daemon knows only which tanks the {len(config.network.links)} pipes join."
+            "A simulated works: four tanks, a pump under level control, two flow meters, and loads that"
+            " wander. The daemon is told the layout, and no sizes."
         )
         duration = _HISTORY + (_HOURS * 3600 if stay else 4 * _PATIENCE)
-        plant = simulate(
-            config.network, _TANKS, Sensors(), _CHANGES, duration=duration, rate=_RATE, seed=_SEED
+        plant = operate(
+            Works(config.network, config.channels, config.scales),
+            Operation(night=0),
+            Sensors(),
+            _CHANGES,
+            duration=duration,
+            rate=_RATE,
+            seed=_SEED,
         )
         say(f"Broker:      {broker}")
         with _daemon(path) as daemon:
@@ -76,7 +80,7 @@ def _batches(plant: Run, start_ns: int, part: slice) -> Iterator[Samples]:
     time_ns, readings = plant.time_ns[part] + start_ns, plant.readings[part]
     for first in range(0, len(time_ns), _BATCH_ROWS):
         rows = slice(first, first + _BATCH_ROWS)
-        yield to_samples(time_ns[rows], readings[rows] + _MEAN_LEVEL)
+        yield to_samples(time_ns[rows], readings[rows])
 
 
 @contextmanager
@@ -140,11 +144,12 @@ class _Show:
 
         self._say(f"\nLearning from {_HISTORY:g} s of history (the first run also compiles) ...")
         await reach(_STEPS_AT)
-        self._say(f"\nMore water is drawn from the tank {_LOAD}, and all levels start to fall.")
+        self._say(f"\nMore water is drawn from the tank {_LOAD}, and its level starts to fall.")
         step = await self._until(self._load_step, "notice the load step")
         self._say(f"NO ALARM  {describe(step, directed=False)}")
         await reach(_SHUTS_AT)
-        self._say(f"\nThe valve {link_label(*_VALVE, directed=False)} shuts. The daemon is not told.")
+        network = self._config.network
+        self._say(f"\nA valve in {network.label(network.position(_VALVE))} shuts. The daemon is not told.")
         alarm = await self._until(self._alarm, "name the link")
         self._say(f"ALARM  {describe(alarm, directed=False)}")
         self._say(f"It took {(alarm.reported_at_ns - start_ns) / NS - _SHUTS_AT:.1f} s of telemetry.")

@@ -18,9 +18,11 @@ def assert_nothing_is_left(output, folder):
 
 def test_it_passes_the_load_step_names_the_valve_and_ends_by_itself(tmp_path):
     done = run_cli("demo", cwd=tmp_path, env={"TMPDIR": str(tmp_path)})
-    assert re.search("(?ms)^NO ALARM .* load at works changed.*^ALARM .* link tower–town failed", done.stdout)
+    assert re.search(
+        r"(?ms)^NO ALARM .* load at Town changed.*^ALARM .* link L2 \(Tower–Town\) failed", done.stdout
+    )
     failed = re.findall(r"linkmon_link_failed(\{.*\}) 1", done.stdout)
-    assert failed == ['{head="town",tail="tower"}']
+    assert len(failed) == 1 and '"L2"' in failed[0]
     assert "linkmon_alarms_active 1" in done.stdout
     assert done.stderr == ""
     assert_nothing_is_left(done.stdout, tmp_path)

@@ -42,5 +42,6 @@ class TimeAxis:
             # An hour later, a day's tick keeps its date after the clocks have gone back.
             shown = time // NS + 3600 * (step >= 86_400 * NS)
             text = datetime.fromtimestamp(shown, self.zone).strftime(form) if dated else f"{time / NS:,g} s"
+            text = f"{datetime.fromtimestamp(shown, self.zone):%d %b}" if text == "00:00" else text
             yield tag("line", x1=self.x(time), x2=self.x(time), y1=top, y2=bottom, class_="grid")
             yield tag("text", text, x=self.x(time), y=bottom + 14, class_="tick", text_anchor="middle")
