@@ -110,7 +110,9 @@ class Town:
         plant = copy.deepcopy(self.plant)
         for name, tank in plant.tanks():
             level = healthy.node["pressure"][name].iloc[-1]
-            tank.init_level = float(np.clip(level, tank.min_level + 1e-3, tank.max_level - 1e-3))
+            # EPANET would fill a tank that is all but full for a whole step.
+            limits = (limit for limit in (tank.min_level, tank.max_level) if abs(level - limit) < 0.01)
+            tank.init_level = next(limits, float(level))
         for name, pump in plant.pumps():
             pump.initial_status = LinkStatus(int(healthy.link["status"][name].iloc[-1] > 0))
         if burst:

@@ -26,6 +26,8 @@ _FLAT = 1e-6
 _FOLDS, _REFIT_ROWS, _SLOW_ROWS = 6, 24, 4
 _LEAST_NOISE = 0.003
 """Of a gauge's row, in its usual misfit: a millimetre."""
+_ALONE = 2.0
+"""Times the next largest residual, beyond which a row is left out of its window."""
 _MOST_SHIFTS = 6
 """Rows before so many lasting changes are no longer learned from."""
 
@@ -171,7 +173,12 @@ class MainsRelation:
         weights, leverages = _regress(past, self.misfits[np.ix_(usable, gauges)], own.mean(axis=0)[None])
         gains = np.eye(self.gauges.count)[gauges] + weights[: self.gauges.count].T / np.sqrt(_RIDGE)
         residuals = self.misfits[np.ix_(rows, gauges)] - own @ weights
-        return Window(rows, gauges, residuals, noise, leverages[0], gains)
+        sizes = (np.linalg.solve(noise.over(1)[np.ix_(gauges, gauges)], residuals.T) * residuals.T).sum(
+            axis=0
+        )
+        # A fault lasts. One row that stands out is a hydrant's test, or a valve that moved for some minutes.
+        kept = sizes <= _ALONE**2 * np.sort(sizes)[-min(2, len(rows))]
+        return Window(rows[kept], gauges, residuals[kept], noise, leverages[0], gains)
 
     def _allowed(self, end: int, shifts: Sequence[Shift]) -> tuple[Ints, list[Shift]]:
         """The rows to learn from, and the changes that bear on them."""

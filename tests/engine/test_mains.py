@@ -74,6 +74,11 @@ def test_pump_switching_is_no_alarm_and_links_are_watched_only_once_learned(conf
     assert np.isnan(blind.detection_time).all() and blind.reasons[at("b1c1")] == "sensor"
 
 
+def test_a_draw_of_some_minutes_is_no_alarm(config):
+    values = town.readings(4, bursts=[("c2c3", [3.3, 3.31, 3.312], [8, 8, 0])])
+    assert verdicts(config.engine(), values) == []
+
+
 def test_a_repair_closes_the_alarm(config):
     engine = config.engine()
     failure, repair = verdicts(engine, town.readings(5, shut=[("b1c1", 3.3, 4.4)]))
@@ -92,7 +97,7 @@ def test_after_a_fault_that_stays_and_a_restart_the_next_is_found(config):
 
 
 def test_a_leak_that_grows_over_weeks_is_one_alarm(config):
-    (leak,) = verdicts(config.engine(), town.readings(17, bursts=[("c2c3", [5, 26], [0, 4])]))
+    (leak,) = verdicts(config.engine(), town.readings(24, bursts=[("c2c3", [5, 26], [0, 4])]))
     assert leak.kind == "leak" and "c2c3" in names(leak)
 
 

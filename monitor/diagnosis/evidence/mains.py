@@ -80,7 +80,9 @@ class MainsSource:
             return []
         shifts, best = self.shifts(), (0.0, 0)
         since = max([0, *(row for one in shifts for row in one[:2] if row <= end)])
-        for rows in WINDOWS[(end - since > WINDOWS) & (end >= WINDOWS + FEWEST_ROWS)].tolist():
+        for rows in WINDOWS[
+            (WINDOWS > 1) & (end - since > WINDOWS) & (end >= WINDOWS + FEWEST_ROWS)
+        ].tolist():
             step = max(rows // 4, 1)
             if (end + table.dropped) // step > (tested + table.dropped) // step:
                 surprise, (row, before) = (
@@ -194,11 +196,11 @@ class MainsSource:
             return None
         day = day._replace(rows=np.r_[max(end - _FOLLOWED_ROWS, 0) : first, day.rows])
         signatures, times = self.signatures(day), np.full(len(self.context.network.links), np.inf)
-        for rows in (_FOLLOWED_ROWS, 24, 12, 6, 3, 1):
+        for rows in (_FOLLOWED_ROWS, 24, 12, 6, 3):
             covariance = day.over(rows) + signatures.fitted
             squares = (np.linalg.solve(covariance, signatures.closures) * signatures.closures).sum(axis=0)
             seen = assumptions.MARGIN**2 * squares > needed(len(day.gauges), self.odds(rows)) ** 2
-            times[seen] = (rows + 2) * self.table.width / NS
+            times[seen] = (rows + 3) * self.table.width / NS
         return np.where(np.isin(np.arange(len(times)), self.gauges.model.closable), times, np.inf)
 
     def notes(self) -> list[str]:
@@ -234,12 +236,9 @@ class MainsInquiry:
         shifts, onset = source.shifts(self._number), round(table.position(self._start))
         later = [row - 1 for one in shifts for row in one[:2] if row >= onset]
         end, triggered = min([source.relation.count - 1, *later]), int(table.position(self._trigger.time))
-        first = onset + (end - onset > 1)
-        if not (
-            window := source.relation.window(
-                first, end, [one for one in shifts if one.first < onset], onset=onset
-            )
-        ):
+        first = onset + (end - onset > 2)
+        window = source.relation.window(first, end, [one for one in shifts if one.first < onset], onset=onset)
+        if not window or len(window.rows) < 2:
             self._sure = False
             return Findings(spent=True)
         signatures, effects = source.signatures(window, self._number), source.context.effects.by_number
