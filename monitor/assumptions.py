@@ -6,7 +6,7 @@ failure of one given link.
 
 # The decision
 RAISE = 0.9
-"""The probability at which any cause is reported: one alarm in twenty, at worst, is then false."""
+"""The probability at which any cause is reported: one alarm in ten, at worst, is then false."""
 WITHDRAW = 0.05
 """The probability below which an alarm is taken back. That needs as much evidence as raising it did."""
 MENTION = 0.5
@@ -25,6 +25,9 @@ TOTAL = 0.9
 LEAST_LOSS = 0.4
 """Links vary by nature, and laws are never exact, so a smaller loss is shown as a strength and raises
 no alarm."""
+LEAST_LEAK = 0.1
+"""Of what usually flows through a node. Meters and laws are no better than this over a plant's whole
+range."""
 ABRUPT = 0.5
 """The share of changes that end within a row. The others are as likely to take any power of two of rows."""
 NODE = 0.1
@@ -39,12 +42,13 @@ MISREAD = 0.1
 """Of a step or a drift of a sensor's reading."""
 REPLACED = 0.05
 """The chance that a sensor comes back with another offset after it alone was silent."""
-UNSEEN_STEPS = 0.1
+UNSEEN_STEPS = 0.15
 """A plant that has shown no load step counts as having shown this many: most that step at all do so often."""
 COINCIDENCE = 0.01
 """The chance that a neighbour's load steps at the same moment, until the plant has shown its own."""
 MISFIT = 0.05
-"""The share of moves after which a relation's weights are no longer what they were, until the same."""
+"""The share of moves after which a relation's weights are no longer what they were, until the plant has shown
+its own."""
 PRIOR_COUNT = 3.0
 """An assumption counts as so many observations, so that a handful of real ones outweigh it."""
 
@@ -62,6 +66,9 @@ UNPROVEN = 2.0
 FEWEST_DEGREES, MOST_DEGREES = 4.0, 30.0
 """Of Student's t for errors, from the heaviest tails with a variance to what a record can tell from
 normal."""
+AT_LIMIT = 0.02
+"""A level that rests within this share of its range from either end may be of a tank that is empty or
+spills."""
 DECISIVE = 3.0
 """The log odds, about twenty to one, from which one flow law is taken over another."""
 TRIGGER = 4.5

@@ -134,9 +134,18 @@ class Engine:
         self._bank = Bank(is_input, self.max_order, settings, len(self.channels))
         self._links = LinkStates(network, switched)
         self._context = Context(
-            network, dynamics, own, len(self.channels), self.max_order, settings, self._bank, self._links
+            network,
+            dynamics,
+            own,
+            len(self.channels),
+            self.max_order,
+            settings,
+            self._bank,
+            self._links,
         )
         self._context.hydraulics = self._hydraulics
+        if self._scales is not None:
+            self._context.zeros = self._scales[1, [self.channels.index[name] for name in own.names]]
         turns = np.array([self._angles.get(node, 0.0) for node in own.nodes]) * ~is_input
         numbers = count(1)
         self._rows = TableWatch(self._context, turns.tolist(), numbers)

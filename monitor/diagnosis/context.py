@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from monitor import assumptions
+from monitor.arrays import Floats
 from monitor.detection.bank import Bank
 from monitor.detection.fitting.known_jumps import KnownJumps
 from monitor.detection.fitting.order_fit import SEEN
@@ -43,6 +44,8 @@ class Context:
     links: LinkStates
     effects: Effects = field(default_factory=Effects)
     hydraulics: Hydraulics | None = None
+    zeros: Floats | None = None
+    """By channel, the value of a reading of 0."""
 
     @cached_property
     def known(self) -> KnownJumps:

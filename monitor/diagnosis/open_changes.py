@@ -168,6 +168,7 @@ class OpenChanges:
         return events
 
     def _report_alarm(self, change: _Change, conclusion: Conclusion) -> list[Event]:
+        earlier = []
         if not change.reported:
             named, twin = {link for link, _ in conclusion.links}, self._twin(change, conclusion)
             if twin and twin.reported and not named > {link for link, _ in twin.reported.links}:
@@ -179,10 +180,21 @@ class OpenChanges:
                 merged, change.event = self._take_back(change, "merged"), twin.event
                 change.reported = conclusion
                 return merged + self._report_alarm(change, conclusion)
-            self._supersede(change, conclusion)
+            if self._repeats(change, conclusion):
+                self._context.effects.put(change.number, ())
+                return self._take_back(change, "merged")
+            earlier = self._supersede(change, conclusion)
         change.reported = conclusion
         self._allow(change, conclusion)
-        return self._report(change, self._event(change, conclusion, None))
+        return earlier + self._report(change, self._event(change, conclusion, None))
+
+    def _repeats(self, change: _Change, conclusion: Conclusion) -> bool:
+        """Whether it is only the aftermath of a change that was reported, and that stands."""
+        links = self._context.links
+        same = links.revised_by(self._event(change, conclusion, None))
+        if same is None or same.share_lost or (number := links.numbers.get(same.id)) in (None, change.number):
+            return False
+        return bool(_of_links(self._context.effects.by_number.get(number, ())))
 
     def _twin(self, change: _Change, conclusion: Conclusion) -> _Change | None:
         """The change under which the same thing has been reported from another node."""
@@ -207,19 +219,24 @@ class OpenChanges:
             change, replace(change.event, reason=reason, reported_at_ns=self._recorder.newest)
         )
 
-    def _supersede(self, change: _Change, conclusion: Conclusion) -> None:
-        """A later change of the same links ends the evidence on an earlier one."""
-        links = {link for link, _ in conclusion.links}
+    def _supersede(self, change: _Change, conclusion: Conclusion) -> list[Event]:
+        """A later change of the same links, or of the same leak, ends the evidence on an earlier one."""
+        links, events = {link for link, _ in conclusion.links}, []
         for other in list(self._open):
+            likely = [one.cause for one in other.findings.weighed if one.probability > assumptions.WITHDRAW]
+            likely += [one.cause for one in other.reported.hypotheses] if other.reported else []
+            same = any(
+                links & {one.link for one in cause.changes}
+                or (cause.kind in ("leak", "sealed") and cause.node == conclusion.node)
+                for cause in likely
+            )
             if (
-                other.reported
-                and other.findings.start < change.findings.start
-                and (
-                    links & {link for link, _ in other.reported.links}
-                    or other.reported.node == conclusion.node is not None
-                )
+                same
+                and (other.findings.start if other.reported else other.findings.end) < change.findings.start
             ):
+                events += self._take_back(other, "merged")
                 self._end(other)
+        return events
 
     def _report_harmless(self, change: _Change, conclusion: Conclusion) -> list[Event]:
         """A load's move or a sensor's. It is an event only at the start of an episode, or to revise one."""
@@ -256,7 +273,14 @@ class OpenChanges:
         findings, now = change.findings, self._recorder.newest
         stamp = 0, (findings.start + min(findings.end, max(now, findings.start))) // 2, now
         event = event_of(self._context, conclusion, stamp, findings.jumps, findings.carried, reason)
-        return replace(event, between_ns=(findings.start, findings.end)) if findings.unseen else event
+        if findings.unseen:
+            return replace(event, between_ns=(findings.start, findings.end))
+        # Rows cannot tell a change in an outage from one at its edge.
+        if change.event and (known := change.event.between_ns):
+            margin = _FIRST_ROWS * self._table.width
+            if known[0] - margin <= findings.start <= known[1] + margin:
+                return replace(event, between_ns=known, time_ns=change.event.time_ns)
+        return event
 
     def _report(self, change: _Change, event: Event) -> list[Event]:
         links, earlier = self._context.links, change.event

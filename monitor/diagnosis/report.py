@@ -94,7 +94,7 @@ def worth_reporting(event: Event, earlier: Event | None) -> bool:
         return True
 
     def gist(one: Event) -> tuple[object, ...]:
-        links = {(candidate.tail, candidate.head) for candidate in one.candidates}
+        links = {(candidate.tail, candidate.head, candidate.name) for candidate in one.candidates}
         return (
             one.kind,
             one.node,

@@ -23,7 +23,7 @@ from monitor.diagnosis.sensor_faults import SensorFaults
 from monitor.diagnosis.storage_check import StorageCheck
 from monitor.estimation.effects import Effect
 from monitor.estimation.recorder import Recorder
-from monitor.relations.plant import Plant, relations_of
+from monitor.relations.plant import Plant, relations_of, with_floors
 from monitor.samples import NS
 
 if TYPE_CHECKING:
@@ -39,6 +39,8 @@ class TableWatch:
         relations = relations_of(
             context.network, context.dynamics, context.channels, context.settings.weight_error
         )
+        if context.zeros is not None:
+            with_floors(relations, context.zeros)
         self.plant = Plant(relations, self.recorder, context.effects) if relations else None
         self._source: Source | None = SignatureSource(context, self.plant) if self.plant else None
         self.mains: MainsSource | None = None

@@ -13,13 +13,14 @@ FLOW, DRIVEN, READING, TREND, SMOOTHED = range(5)
 """A law of the drop from channel `tail` to `head`; a command alone; channel `tail` some rows ago; its last
 change; and its exponential smoothing."""
 TERM = np.dtype(
-    [(name, "i8") for name in ("kind", "link", "tail", "head", "command", "lag", "one_way")]
+    [(name, "i8") for name in ("kind", "link", "tail", "head", "command", "lag", "one_way", "upper")]
     + [
         (name, "f8")
         for name in (
             "sign",
             "knee",
             "offset",
+            "floor",
             "power",
             "pace",
             "jitter",
@@ -32,6 +33,7 @@ TERM = np.dtype(
     ]
 )
 """A flow is linear below its `knee` and a square root above, and is multiplied by its `command` to a `power`.
+It is unknown while it leaves the `upper` of two tanks, and that one is at its `floor`.
 A command switches at some time between two samples, and `jitter` times its term's change is the error
 of that. A flow was learned from `low` to `high`, and `doubt` times its distance beyond those is the
 error of its law. `mean` and `deviation` are the prior of the term's weight."""
@@ -44,7 +46,15 @@ EFFECT = np.dtype(
 def term(kind: int, tail: int = -1, **fields: float) -> Records:
     """One term, as an array of one."""
     record = np.zeros(1, TERM)
-    given = {"link": -1, "head": -1, "command": -1, "sign": 1, "knee": np.inf, "power": 1} | fields
+    given = {
+        "link": -1,
+        "head": -1,
+        "command": -1,
+        "upper": -1,
+        "sign": 1,
+        "knee": np.inf,
+        "power": 1,
+    } | fields
     for name, value in ({"kind": kind, "tail": tail} | given).items():
         record[name] = value
     return record
@@ -65,6 +75,9 @@ def _value(one: Record, values: Floats, row: int, degree: int) -> float:
         flow = (values[one["tail"], row if degree < 2 else before] + values[one["tail"], before]) / 2
         if one["head"] >= 0:
             flow -= values[one["head"], before]
+        leaving = one["upper"] >= 0 and (flow > 0) == (one["upper"] == one["tail"])
+        if leaving and min(values[one["upper"], row], values[one["upper"], before]) < one["floor"]:
+            return np.nan
         flow -= one["offset"]
         if flow * one["one_way"] < 0:
             return 0.0
@@ -135,9 +148,21 @@ def allow_for(
                 beyond = max(one["low"] - flow, flow - one["high"], 0.0) ** 2
                 extra[row, MOVED] += abs(beyond - memory[column]) * (one["doubt"] * shares[column, row]) ** 2
                 memory[column] = beyond
-            if one["jitter"]:
+            if one["jitter"] and one["kind"] == FLOW and one["command"] < 0:
+                # A root is steep where levels meet, so the reading's own move within the row matters there.
+                moved = (
+                    abs(values[one["head"], first + row] - values[one["head"], max(first + row - 1, 0)]) / 2
+                )
+                error = one["jitter"] * shares[column, row] * moved / np.sqrt(flow**2 + one["knee"] + moved)
+                extra[row, JITTER] += error**2 if np.isfinite(error) else 0.0
+            elif one["jitter"]:
                 now, before = values[switched, first + row], values[switched, max(first + row - 1, 0)]
-                full = signals[row, column + 1] / max((abs(now) + abs(before)) / 2, 1e-300)
-                error = one["jitter"] * (now - before) * (full if one["command"] >= 0 else 1.0)
+                error = one["jitter"] * (now - before)
+                if one["command"] >= 0:
+                    # An actuator may trail its command into the next row.
+                    earlier, mean = values[switched, max(first + row - 2, 0)], (abs(now) + abs(before)) / 2
+                    stopped = abs(earlier) ** (one["power"] - 1) if one["kind"] == DRIVEN and earlier else 0.0
+                    error = one["jitter"] * max(abs(now - before), abs(before - earlier))
+                    error *= flow / mean if mean else stopped
                 extra[row, JITTER] += error**2 if np.isfinite(error) else 0.0
     return working, extra

@@ -37,6 +37,15 @@ _UNTRUE = 9.0
 """The innovations' variance, over the learned one, at which a relation is no longer true of the plant."""
 
 
+def with_floors(relations: list[Relation], zeros: Floats) -> None:
+    """Where the readings at a link's ends start from different heights, the upper tank can run empty."""
+    for terms in (one.equation.terms for one in relations):
+        tails, heads = terms["tail"], terms["head"]
+        upper = np.where(zeros[tails] > zeros[heads], tails, heads)
+        terms["upper"] = np.where((heads >= 0) & (zeros[tails] != zeros[heads]), upper, -1)
+        terms["floor"] = zeros[upper]
+
+
 def relations_of(
     network: Network, dynamics: Dynamics, channels: Channels, weight_error: float
 ) -> list[Relation]:
@@ -81,6 +90,7 @@ class Plant:
             (n, column, link) for n, one in enumerate(relations) for column, link in enumerate(one.links)
         ]
         self.term_relations, self.term_columns, self.term_links = np.array(terms, np.int64).reshape(-1, 3).T
+        self.least_flows = np.zeros(len(terms))
         self.commanded = [
             (n, column) for n, column, _ in terms if relations[n].equation.terms["command"][column] >= 0
         ]
@@ -148,7 +158,9 @@ class Plant:
     def learn(self, relations: Ints, ends: Ints) -> None:
         """Learn these from the rows up to their `ends`. New rows go through the filter afterwards, as
         usual."""
-        table, self.swinging = self.table, swinging(self.recorder.bank, self.swinging)
+        table = self.table
+        # Jumps would take the switching of pumps and valves for failures.
+        self.swinging = not self.commanded and swinging(self.recorder.bank, self.swinging)
         if self.swinging:
             self._due[:], self.running[:] = ends + max(table.count // 2, FEWEST_ROWS), False
             return
@@ -165,6 +177,8 @@ class Plant:
                 self.failed.discard(n)
                 if relation.learned:
                     self.running[n], self._root_odds[n] = True, relation.learned.root_odds
+                    first = int(np.searchsorted(self.term_relations, n))
+                    self.least_flows[first : first + len(relation.links)] = relation.least_flows
                     self.has_run[n] = True
                     self._rerun(n, record=True, end=end)
                     # Relations fall due one after another, so that a large plant's work is spread out.

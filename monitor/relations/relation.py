@@ -68,6 +68,14 @@ class Relation:
         used = np.unique(np.r_[self.equation.own, terms["tail"], terms["head"], terms["command"]])
         self.channels = used[used >= 0]
 
+    @property
+    def least_flows(self) -> Floats:
+        """By link. No law holds down to nothing, where offsets and laminar flow rule."""
+        assert self.learned is not None
+        terms = self.learned.terms[: len(self.links)]
+        least: Floats = assumptions.WEIGHT_DOUBT * np.maximum(-terms["low"], terms["high"])
+        return least
+
     def learn(self, table: Table, end: int, effects: Records, root_odds: float) -> None:
         """From the rows before `end`, if they are enough. `root_odds` are what other relations say of
         the law."""
@@ -94,16 +102,20 @@ class Relation:
             own_odds = float(evidence[1:].max() - evidence[0])
             law = 1 + int(evidence[1:].argmax()) if own_odds + root_odds > assumptions.DECISIVE else 0
             chosen = laws[law]
-        for column in np.flatnonzero(terms["command"] >= 0).tolist():
-            forms = [
-                self._rows(one, table, end, effects)
-                for one in self._powers(chosen.equation.terms, column, table, end)
-            ]
-            chosen = forms[int(np.argmax([one.likelihood for one in compare(forms, noise)]))]
+        for column in range(len(self.links)):
+            for forms in (self._powers, self._offsets):
+                if len(tried := list(forms(chosen.equation.terms, column, table, end))) > 1:
+                    rows = [chosen, *(self._rows(one, table, end, effects) for one in tried[1:])]
+                    fits = np.array([one.likelihood for one in compare(rows, noise)])
+                    chosen = (
+                        rows[int(fits.argmax())] if fits.max() > fits[0] + assumptions.DECISIVE else chosen
+                    )
         if chosen is not present:
             noise, fit = learn_noise(chosen, floor, noise)
         terms = self._doubting_told(chosen, noise) if np.isfinite(self.told).any() else chosen.equation.terms
         terms["jitter"] = (terms["command"] >= 0) * np.abs(fit.weights) * table.sampling / 12**0.5
+        steep = (terms["command"] < 0) & np.isfinite(terms["knee"]) & (self.equation.degree > 0)
+        terms["jitter"][steep] = np.abs(fit.weights[steep]) / 2
         for column in np.flatnonzero(
             (terms["kind"] == READING) & (terms["tail"] != own) & (terms["lag"] == 1)
         ).tolist():
@@ -129,19 +141,23 @@ class Relation:
     def _with_law(self, terms: Records, law: int, table: Table, end: int) -> Records:
         """With each weight's prior: a row is too short for a link to close more than half its drop."""
         terms, (own, degree, _, _) = terms.copy(), self.equation
-        terms["knee"] = np.inf
+        terms["knee"], raised = np.inf, terms["upper"] >= 0
+        floors = self.equation.terms["floor"][raised]
+        tops = np.fmax.reduce(table.values[terms["upper"][raised], :end], axis=1, initial=-np.inf)
+        terms["floor"][raised] = floors + assumptions.AT_LIMIT * np.maximum(tops - floors, 0.0)
         signals = signals_of(terms, own, degree, table.values, 0, end, np.full(len(terms), np.nan))[:, 1:]
         signals = np.nan_to_num(signals[np.isfinite(signals.sum(axis=1))])
         if len(signals) < 3:
             return terms
         levels = table.values[own, :end]
         usual, spread = np.sqrt(np.mean(signals**2, axis=0)), float(np.nanstd(levels)) or 1.0
-        usual[usual == 0] = 1.0
+        # A term that has never moved says nothing of its weight.
+        usual[usual == 0] = 0.1
         flows = (terms["kind"] == FLOW) & (terms["command"] < 0) & (degree > 0)
         terms["deviation"] = np.where(
             flows | (terms["tail"] == own),
             0.5,
-            spread / np.maximum(signals.std(axis=0), 1e-3 * usual),
+            spread / np.maximum(signals.std(axis=0), 1e-2 * usual),
         )
         if law:
             curved = terms["kind"] == FLOW
@@ -156,11 +172,29 @@ class Relation:
         return terms
 
     def _powers(self, terms: Records, column: int, table: Table, end: int) -> Iterator[Records]:
+        """The terms as they are, and then with each other power of a valve's command."""
+        if terms["command"][column] < 0:
+            return
         full = np.nanmax(np.abs(table.values[terms["command"][column], :end]), initial=0.0) or 1.0
         for power in sorted(_POWERS, key=lambda power: power != terms["power"][column]):
             form = terms.copy()
             form["deviation"][column] *= full ** (terms["power"][column] - power)
             form["power"][column] = power
+            yield form
+
+    def _offsets(self, terms: Records, column: int, table: Table, end: int) -> Iterator[Records]:
+        """The same for the drop at which a link carries nothing. Levels that meet differ by their
+        sensors' offsets, which a square root magnifies."""
+        one = terms[column]
+        if one["kind"] != FLOW or np.isinf(one["knee"]):
+            return
+        drops = table.values[one["tail"], :end] - table.values[one["head"], :end]
+        drops = drops[np.isfinite(drops)]
+        least = drops[np.abs(drops) < np.abs(drops).max() / 8]
+        yield terms
+        for offset in np.quantile(least, [0.1, 0.3, 0.5, 0.7, 0.9]) if len(least) > FEWEST_ROWS // 4 else ():
+            form = terms.copy()
+            form["offset"][column] = offset
             yield form
 
     def _doubting_told(self, rows: Rows, noise: Floats) -> Records:

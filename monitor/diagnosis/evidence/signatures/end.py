@@ -228,8 +228,9 @@ class End:
 
     def signal(self, link: int) -> Signal:
         n = _FIRST + self.links.index(link)
+        weight, deviation, flow = self._before[:, :, n]
         return Signal(
-            self._column(n), self._carried[:, n], *self._before[:, :, n], max(float(self._strays[n]), 1.0)
+            self._column(n), self._carried[:, n], weight, deviation, flow, max(float(self._strays[n]), 1.0)
         )
 
     def signal_together(self) -> Signal:

@@ -11,13 +11,14 @@ from typing import NamedTuple
 import numpy as np
 
 from monitor import assumptions
-from monitor.arrays import Floats
+from monitor.arrays import Bools, Floats
 from monitor.detection.fitting.curves import log_sum
 from monitor.diagnosis import causes
 from monitor.diagnosis.causes import Cause
 from monitor.diagnosis.context import Context
 from monitor.diagnosis.decision import Conclusion, Prediction, Weighed, chance_of_alarm
 from monitor.diagnosis.events import Evidence
+from monitor.diagnosis.evidence.signatures.driven import driven, spilling
 from monitor.diagnosis.evidence.signatures.end import End, Signal
 from monitor.diagnosis.evidence.signatures.factors import (
     Estimate,
@@ -42,6 +43,8 @@ _NEVER = -1e3
 _PLAUSIBLE = 2.0
 """Timings within this log factor of the best are allowed for as well."""
 _LEAST_WINDOW = 8
+_LEAK_ROWS = 128
+"""A loss must outlast a few time constants, as only that tells it from a misfit."""
 
 
 class _Scored(NamedTuple):
@@ -212,12 +215,16 @@ class SignatureInquiry:
                     Cause("glitch", channel=own), alone + self._moves[n] + np.log(self._loads.misread[own])
                 )
                 continue
-            yield _Scored(
-                Cause("disturbance", node=node),
-                alone
-                + self._moves[n]
-                + np.log(self._loads.odds(own, self._lengths, end.step.square + end.wave.square)),
-            )
+            square = end.step.square + end.wave.square
+            odds = self._loads.odds(own, self._lengths, square)
+            if n:
+                # Neighbours are known to move together only where both are seen to move.
+                odds = odds * np.clip(square / assumptions.TRIGGER**2, 1e-3, 1.0)
+            if end.relation.equation.sealed:
+                # What moves the balance of a node without a load is a misfit, and most of those pass.
+                lasted = end.rows / (self._lengths + 2 * _LEAST_WINDOW)
+                odds = odds / np.minimum(1 + lasted**2, np.exp(assumptions.DECISIVE))
+            yield _Scored(Cause("disturbance", node=node), alone + self._moves[n] + np.log(odds))
             shown = [
                 (m, one, one.misread(own)) for m, one in enumerate(self._ends) if own in one.relation.channels
             ]
@@ -245,29 +252,63 @@ class SignatureInquiry:
         return logs
 
     def _of_links(self) -> Iterator[_Scored]:
+        carrying = np.zeros(len(self._lengths))
         for link in self._relation.links:
             ends = [(n, end, end.signal(link)) for n, end in enumerate(self._ends) if link in end.links]
             share, suspicion = self._shares[link], self._suspicions[link]
             unfinished = self._partial(self._lost[:, 0], [one for _, _, one in ends])
+            commanded = (self._context.network.links[link].name or "") in self._context.channels.of_command
+            judged = self._judged(link, ends[0][2])
+            carrying += judged
+            judged &= ~self._in_surge(link)
             for cause in causes.of_link(link, share, suspicion, link in self._context.links.switched):
                 (change,) = cause.changes
                 if cause.kind == "failure":
                     losses = self._changed(ends, -share * _LOSSES, share * _LOSS_SPACING) + _LOSS_PRIORS
                     losses += np.log(cause.prior) + self._partial(self._lost, [one for _, _, one in ends])
+                    losses += _NEVER * ~judged[:, None]
                     yield _Scored(cause, log_sum(losses, axis=1), losses)
-                elif share < 1 or suspicion:
-                    logs = self._changed(ends, np.array([1 - change.before]), np.zeros(1))[:, 0]
-                    yield _Scored(cause, logs + np.log(cause.prior) + unfinished)
-                else:
-                    logs = self._base + sum(
-                        self._opened(end, one) - self._backgrounds[n] for n, end, one in ends
+                    continue
+                # Its weight may never have been learned, if it was shut all along.
+                logs = self._base + sum(self._opened(end, one) - self._backgrounds[n] for n, end, one in ends)
+                if share < 1 or suspicion:
+                    logs = np.logaddexp(
+                        logs, self._changed(ends, np.array([1 - change.before]), np.zeros(1))[:, 0]
                     )
-                    yield _Scored(
-                        cause,
-                        logs + np.log(cause.prior) + unfinished,
-                    )
+                elif commanded:
+                    continue
+                yield _Scored(cause, logs + np.log(cause.prior) + unfinished + _NEVER * ~judged)
         if self._whole:
-            yield _Scored(self._whole, self._changed_together(self._whole) + np.log(self._whole.prior))
+            logs = self._changed_together(self._whole) + np.log(self._whole.prior)
+            yield _Scored(self._whole, logs + _NEVER * (carrying < 2))
+
+    def _in_surge(self, link: int) -> Bools:
+        """By timing. Another link's sudden change sends surges through a plant, which must pass first."""
+        starts, margin = self._timings.start, _LEAST_WINDOW * self._plant.table.width
+        surging = np.zeros(len(starts), bool)
+        for number, effects in self._plant.effects.by_number.items():
+            for one in effects if number != self._number else ():
+                if 0 <= one.link != link:
+                    surging |= np.abs(starts - one.start) < margin
+        young: Bools = surging & (self._ends[0].rows < 3 * _LEAST_WINDOW)
+        return young
+
+    def _judged(self, link: int, signal: Signal) -> Bools:
+        """By timing, whether enough is known of what the link should have carried."""
+        table, relation = self._plant.table, self._relation
+        onsets, end = table.positions(self._timings.start), int(table.position(table.end))
+        shown = onsets + np.minimum(self._lengths, (end - onsets) / 2)
+        judged = driven(table, relation, link, shown.astype(np.int64))
+        # The rows after a later change of the same link are evidence on that one.
+        for one in self._visible(relation.equation.own, own=True):
+            if one.link == link:
+                judged &= self._timings.start > one.start
+        if (command := relation.equation.terms["command"][relation.links.index(link)]) >= 0:
+            # The first change of a command is what teaches the link's weight.
+            commands = table.values[command, max(int(onsets.min()) - _LEAST_WINDOW, 0) : end]
+            if np.fmax.reduce(commands) > np.fmin.reduce(commands):
+                judged &= assumptions.LEAST_LOSS * signal.weight > signal.deviation
+        return judged
 
     def _partial(self, lost: Floats, signals: list[Signal]) -> Floats:
         """The log factor on a change of only these shares so far, which a link that varies by nature
@@ -339,7 +380,15 @@ class SignatureInquiry:
         if node >= 0 and self._relation.equation.sealed:
             logs = self._base - self._backgrounds[0] + load_factor(centre.step, centre.tails) + np.log(2)
             lasting = centre.rows > np.maximum(2 * _LEAST_WINDOW, self._lengths / 2)
-            yield _Scored(Cause("leak", node=node), logs + _NEVER * ~(lasting & (centre.step.score < 0)))
+            table = self._plant.table
+            levels = table.values[self._relation.equation.own, : int(table.position(table.end))]
+            onsets = np.minimum(table.positions(self._timings.start).astype(np.int64), len(levels) - 1)
+            least = assumptions.LEAST_LEAK * (np.abs(centre.learned.weights) @ centre.learned.usual) / 2
+            lost = lasting & (centre.step.size < -least) & ~spilling(levels, onsets)
+            # A link that has failed leaves a misfit of its own.
+            lost &= (onsets > _LEAK_ROWS) & (not self._context.links.down & set(self._links))
+            patience = 2 * np.log(np.clip(centre.rows / _LEAK_ROWS, 1e-3, 1.0))
+            yield _Scored(Cause("leak", node=node), logs + patience + _NEVER * ~lost)
             if self._leaking:
                 yield _Scored(
                     Cause("sealed", node=node), logs + _NEVER * ~(lasting & (centre.step.score > 0))

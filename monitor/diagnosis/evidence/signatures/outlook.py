@@ -59,6 +59,7 @@ class Outlook:
             plant.term_links[kept],
         )
         self._columns = columns
+        self._least = plant.least_flows[kept]
         steps = filters.records[filters.probes_of(self.relations, STEP_PROBE), kernel.WHOLE]
         own = filters.records[filters.probes_of(self.relations, FIRST_LINK + columns)]
         waves, self._wholes = own[:, :, kernel.WAVE], own[:, :, kernel.WHOLE]
@@ -102,7 +103,7 @@ class Outlook:
             assumptions.MARGIN
             * (lost * shares[self.links] * np.maximum(self._sizes - self.deviations, 0))[:, None]
         )
-        flows = self.flows[:, None]
+        flows = (self.flows * (np.abs(self.flows) >= self._least))[:, None]
         step, wave = (
             Estimate(actual * flows * self._step, self._step),
             Estimate(actual * self._wave, self._wave),

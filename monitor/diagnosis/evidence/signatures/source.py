@@ -30,7 +30,7 @@ class SignatureSource:
         return (
             node in self._plant.of_node
             and not self._plant.swinging
-            and self._plant.has_run[self._plant.of_node[node]]
+            and bool(self._plant.commanded or self._plant.has_run[self._plant.of_node[node]])
         )
 
 
