@@ -41,11 +41,15 @@ def test_an_outage_unwatches_the_links_that_only_that_sensor_sees(trial):
     ]
 
 
-def test_a_stuck_sensor_is_not_up(trial):
+@pytest.mark.parametrize(
+    ("where", "state"), [(np.median, "stuck"), (np.max, "up")], ids=["frozen", "at its end"]
+)
+def test_a_reading_that_stands_still_unwatches_its_links(trial, where, state):
     values = trial.values()
-    values[1000:2000, 2] = values[1000, 2]
-    assert list(health_at([12, 23], trial, trial.samples(values))) == [
-        (["up", "up", "stuck", "up"], [2, 3]),
+    start = 1000 + np.abs(values[1000:1500, 2] - where(values[:1500, 2])).argmin()
+    values[start : start + 1000, 2] = where(values[: start + 1, 2]) if state == "up" else values[start, 2]
+    assert list(health_at([start / 100 + 2, 28], trial, trial.samples(values))) == [
+        (["up", "up", state, "up"], [2, 3]),
         (["up"] * 4, []),
     ]
 

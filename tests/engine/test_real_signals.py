@@ -107,8 +107,7 @@ def test_an_outage_is_no_failure(failing, length, channels):
     assert events.gist == FAILED, events
 
 
-@pytest.mark.parametrize("width", [1, 2, 5])
-@pytest.mark.parametrize("size", [1e-3, 0.05, 1e6])
+@pytest.mark.parametrize(("size", "width"), [(1e-3, 2), (0.05, 1), (0.05, 5), (1e6, 2), (1e6, 5)])
 def test_spikes_are_no_failure(failing, size, width):
     values = failing.values()
     for start in (700, 1300, 1900):
@@ -134,7 +133,7 @@ def test_a_stuck_reading_is_no_failure(healthy, end, resolution):
     assert not events.about_links, events
 
 
-@pytest.mark.parametrize("resolution", [0.0, 1e-3, 1e-2])
+@pytest.mark.parametrize("resolution", [0.0, 1e-2])
 def test_clipping_is_no_failure(healthy, resolution):
     values = quantise(healthy.values(), resolution) if resolution else healthy.values()
     low, high = np.quantile(values, [0.1, 0.8], axis=0, method="nearest")

@@ -51,16 +51,19 @@ def assert_mostly_the_one_finding(cases):
 @pytest.mark.parametrize(
     ("operation", "sensors"),
     [
-        (None, None),
         (Operation(night=0, step_every=200), None),
         (None, Sensors(noise=0.02, loss=0.01)),
         (None, Sensors(noise=0.002, offset=0.01, resolution=0.01)),
     ],
-    ids=["plain", "no stop", "noisy", "survey errors"],
+    ids=["no stop", "noisy", "survey errors"],
 )
 def test_a_right_description_draws_no_finding(operation, sensors):
     said = [one for seed in SEEDS for one in Recorded(seed, operation, sensors).said()]
     assert len(said) <= 1, said
+
+
+def test_nor_does_it_with_good_sensors(plants):
+    assert not any(plant.said() for plant in plants)
 
 
 @pytest.mark.parametrize(("kind", "role"), [("meters", "of_flow"), ("commands", "of_command")])
