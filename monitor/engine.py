@@ -312,7 +312,7 @@ class Engine:
         """The times and readings of a node's rows around a time, and what its healthy balance predicts from
         then on."""
         plant, position = self._rows.plant, self._context.network.index[node]
-        if not plant or plant.swinging or position not in plant.of_node:
+        if not plant or plant.swinging or position not in plant.of_node or not plant.table.count:
             return None
         return predicted(plant, plant.of_node[position], since_ns)
 

@@ -118,7 +118,8 @@ def _judge(state: Record, raw: Records, own: Record, index: int, steps: float, f
     usual = max(steps * math.sqrt(own["square"]), steps * own["quantum"], 2 * own["largest"], 1e3 * rounding)
     if not follows or own["state"] in (FROZEN, AT_LIMIT):
         usual = max(usual, _FAR**2 * (own["high"] - own["low"]), _FAR * max(own["high"], -own["low"]))
-    if known and abs(change) - 2 * beside > usual:
+    # A reading that has never moved has yet to show its rounding step.
+    if known and own["largest"] and abs(change) - 2 * beside > usual:
         if own["state"] != SUSPECT:
             own["anchor"], own["jump"], own["since"], own["since_time"] = (
                 own["value"],
@@ -140,8 +141,11 @@ def _judge(state: Record, raw: Records, own: Record, index: int, steps: float, f
         if follows and own["state"] == TRUSTED:
             own["square"] += (change**2 - own["square"]) / min(own["seen"], _MEMORY)
             own["largest"] = max(own["largest"] * (1 - 1 / _MEMORY**2), abs(change))
-            own["bend"] += (bend - own["bend"]) / min(own["seen"], _MEMORY)
-            own["roughness"] += (abs(turn - own["turn"]) - own["roughness"]) / min(own["seen"], _MEMORY)
+            if own["seen"] > 2:
+                own["bend"] += (bend - own["bend"]) / min(own["seen"] - 2, _MEMORY)
+                own["roughness"] += (abs(turn - own["turn"]) - own["roughness"]) / min(
+                    own["seen"] - 2, _MEMORY
+                )
             for size in (abs(change), bend):
                 if size > 1e3 * rounding:
                     own["quantum"] = min(own["quantum"] or math.inf, size)

@@ -32,7 +32,6 @@ Reason = Literal[
     "drift",
     "clock",
     "commanded",
-    "uncommanded",
 ]
 
 

@@ -11,7 +11,7 @@ from monitor.estimation.effects import Effects
 LENGTHS = 2.0 ** np.arange(12)
 """Rows that a change may take."""
 LENGTH_PRIORS = np.where(LENGTHS == 1, assumptions.ABRUPT, (1 - assumptions.ABRUPT) / (len(LENGTHS) - 1))
-_SIZES = np.arange(1.0, 4.0, 0.125)
+_SIZES = np.arange(1.0, 6.0, 0.125)
 """Logs of a size in standard errors."""
 _ALIKE = 0.7
 """A move counts towards those of up to about twice or half its length, and half as far off in size."""
@@ -80,6 +80,7 @@ class Loads:
         known = by_length.sum(axis=1, keepdims=True)
         counts = (known * (by_length @ by_size.T) + prior * known) / (known + prior)
         self._rates = (counts / LENGTH_PRIORS[:, None] + assumptions.UNSEEN_STEPS) / total
+        self._unseen = assumptions.UNSEEN_STEPS / total
         self.misfit = float((loads @ loosened + prior * assumptions.MISFIT) / (loads.sum() + prior))
         """The share of moves in which the weights changed too."""
         together = (by_length @ shared + prior * assumptions.COINCIDENCE) / (known[:, 0] + prior)
@@ -92,6 +93,15 @@ class Loads:
             self._rates[_class(lengths), size] * self._channels[channels] * assumptions.ROWS_A_FAILURE
         )
         return odds
+
+    def odds_unsensed(self, channel: int, nodes: int, square: float) -> float:
+        """Of a step at one of the unsensed `nodes` that a channel stands for.
+
+        No further rows could tell it from a link's failure. So only steps that were seen count against
+        an alarm, which then says that a load would look the same.
+        """
+        unseen = self._unseen * self._channels[channel] * assumptions.ROWS_A_FAILURE
+        return float(self.odds(channel, 1.0, square) - unseen) / nodes + assumptions.UNNOTICED
 
     def coincidence(self, lengths: Floats | float) -> Floats:
         """The chance that a neighbour's load moves along with a change of so many rows."""

@@ -34,7 +34,6 @@ _DISTURBANCES: dict[str | None, str] = {
 }
 _COMMANDS: dict[str | None, str] = {
     "commanded": "does not carry, though it is told to",
-    "uncommanded": "carries, though it is told to stop",
 }
 _WHY_NO_LINK: dict[str | None, str] = {
     "size": "No link's failure would be of this size.",

@@ -87,7 +87,7 @@ def _climb(rows: Rows, noise: Floats, floor: float, rival: float) -> tuple[float
     for left in range(_ROUNDS, -1, -1):
         white, gains = rows.whitened(noise)
         fit = regress(white.T @ white, rows.equation.terms)
-        likelihood = fit.likelihood - np.log(gains[rows.read, STATES]).sum() / 2
+        likelihood = fit.likelihood - np.log(np.maximum(gains[rows.read, STATES], floor)).sum() / 2
         if not left or likelihood - before < max(_CONVERGED, (rival - likelihood) / 2):
             break
         seen, expected = variance_scores(white @ np.r_[1.0, -fit.weights], gains, rows.equation.degree)

@@ -41,8 +41,8 @@ def event(kind, **fields):
             f"link a→b lost 40% of its capacity. {LIKELY}",
         ),
         (
-            event("link_failure", candidates=ONE, reason="uncommanded"),
-            f"link a→b carries, though it is told to stop. {LIKELY}",
+            event("link_failure", candidates=ONE, reason="commanded"),
+            f"link a→b does not carry, though it is told to. {LIKELY}",
         ),
         (event("link_restored", candidates=ONE), f"link a→b came back. {LIKELY}"),
         (event("leak", node="a", loss=5e-5), "node a is leaking. It loses 0.18 an hour."),

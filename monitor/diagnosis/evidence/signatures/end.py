@@ -52,6 +52,7 @@ class End:
     Attributes:
         step, wave, wave_share: By timing: the step, and the clearest wave, also as a share of its
             link's weight.
+        blur: The factor by which doubt of the shape has widened their variances.
         far: The estimates for a region's causes, shaped (timing, cause).
     """
 
@@ -188,9 +189,10 @@ class End:
             sums[kernel.SQUARES, best, 0] - explained[best], rows[best], self._loudness
         )
         factors *= self.misfit
-        factors *= (
+        self.blur = (
             1 + float(((squares + beside * squares[:, :1]) / factors).max()) * assumptions.SHAPE_DOUBT**2
         )
+        factors *= self.blur
         self._all = Estimate(scores / factors, information / factors)
         squares = squares / factors
         self.tails = Tails(
@@ -200,7 +202,7 @@ class End:
         clearest = np.arange(len(rows)), _FIRST + squares[:, _FIRST : whole + 1].argmax(axis=1)
         self.wave = Estimate(self._all.score[clearest], self._all.information[clearest])
         self.wave_share = np.abs(
-            self.wave.size / np.where(clearest[1] < whole, self._before[0][clearest] + 1e-100, 1.0)
+            self.wave.size / np.where(clearest[1] < whole, np.hypot(*self._before[:2])[clearest], 1.0)
         )
         self.far = self._column(slice(whole + 1, None))
 

@@ -146,7 +146,10 @@ class SignatureInquiry:
         self._lengths = self._timings.length / table.width
         self._together = together = self._loads.coincidence(self._lengths)
         self._moves = np.array(
-            [move_factor(end.step, end.wave, self._loads.misfit, end.tails) for end in self._ends]
+            [
+                move_factor(end.step, end.wave, end.wave_share, self._loads.misfit, end.tails)
+                for end in self._ends
+            ]
         )
         self._backgrounds = np.logaddexp(np.log1p(-together), np.log(together) + self._moves)
         self._lost = (
@@ -216,7 +219,7 @@ class SignatureInquiry:
                 )
                 continue
             square = end.step.square + end.wave.square
-            odds = self._loads.odds(own, self._lengths, square)
+            odds = self._loads.odds(own, self._lengths, square * end.blur)
             if n:
                 # Neighbours are known to move together only where both are seen to move.
                 odds = odds * np.clip(square / assumptions.TRIGGER**2, 1e-3, 1.0)
@@ -398,16 +401,17 @@ class SignatureInquiry:
         """Causes among unsensed nodes, which are taken to be abrupt."""
         if not (region := self._relation.region):
             return
-        odds = float(self._loads.odds(self._relation.equation.own, 1.0, self._ends[0].tails.best))
+        square = float(self._ends[0].tails.best) * self._ends[0].blur
+        odds = self._loads.odds_unsensed(self._relation.equation.own, len(region.nodes), square)
         table, context = self._plant.table, self._context
-        readings = table.values[
-            : context.channels.others.start, max(int(table.position(self._window[0])) - 1, 0)
-        ]
-        drop = np.fmax.reduce(np.abs(readings - np.nanmin(readings) * context.network.diffusive)) or np.inf
+        before = max(int(table.position(self._window[0])), 1)
+        readings = table.values[: context.channels.others.start, max(before - _LEAST_WINDOW, 0) : before]
+        readings = readings[np.isfinite(readings)]
+        drop = np.abs(readings - readings.min() * context.network.diffusive).max() if len(readings) else 0
         weight = max(abs(context.network.links[link].weight) for link in region.links) * abs(
             context.dynamics.gain[0, 0]
         )
-        largest = 4 * np.nan_to_num(drop, nan=np.inf) * weight * table.width / NS
+        largest = 4 * (drop or np.inf) * weight * table.width / NS
         found = [
             (cause, ("links", link))
             for link in region.links
@@ -545,7 +549,7 @@ class SignatureInquiry:
                 loosened,
                 load=load,
                 suspected=self._suspected,
-                size=float(np.sqrt(square)),
+                size=float(np.sqrt(square * centre.blur)),
                 length=int(self._timings.length[best]),
                 shared=float(shared[1:].sum() / max(len(shared) - 1, 1)),
             )

@@ -113,7 +113,10 @@ class Outlook:
         named = link_factor(
             step, wave, flows, change, deviation, assumptions.WEIGHT_DOUBT * change * flows, tails
         )
-        load, together = move_factor(step, wave, self._loads.misfit, tails), self._loads.coincidence(1.0)
+        load, together = (
+            move_factor(step, wave, lost, self._loads.misfit, tails),
+            self._loads.coincidence(1.0),
+        )
         background = np.logaddexp(np.log1p(-together), np.log(together) + load)
         odds = self._loads.odds(self._plant.own_channels[self.relations][:, None], 1.0, tails.best) * rivals
         links, backgrounds, others = np.zeros((3, count, len(self._spans)))
@@ -137,7 +140,11 @@ class Outlook:
         for n in (n for n in plant.with_regions if self._usable[n]):
             region, own = plant.relations[n].region, plant.relations[n].equation.own
             assert region is not None
-            if rivals and self._loads.odds(own, 1.0, (2 * assumptions.TRIGGER) ** 2) > 1:
+            if (
+                rivals
+                and self._loads.odds_unsensed(own, len(region.nodes), (2 * assumptions.TRIGGER) ** 2)
+                > 1 - assumptions.RAISE
+            ):
                 continue
             records = plant.filters.records[
                 plant.filters.probes_of(np.array([n]), RAMP_PROBE)[0], kernel.WHOLE
