@@ -131,7 +131,7 @@ def _judge(state: Record, raw: Records, own: Record, index: int, steps: float, f
     if own["state"] == SUSPECT:
         own["since_square"] += change**2 * (own["calm"] > 0)
         kind = _settle(own, index, value, still, frozen)
-    elif known and still and own["square"] > 0:
+    elif known and still and 4 * own["roughness"] > own["bend"] > 0:  # Without noise, it may truly rest.
         if own["state"] == TRUSTED:
             limit = 2 * own["run"][0] > own["run"][run] and not own["low"] < value < own["high"]
             kind = own["state"] = AT_LIMIT if limit else FROZEN
@@ -142,10 +142,12 @@ def _judge(state: Record, raw: Records, own: Record, index: int, steps: float, f
             own["square"] += (change**2 - own["square"]) / min(own["seen"], _MEMORY)
             own["largest"] = max(own["largest"] * (1 - 1 / _MEMORY**2), abs(change))
             if own["seen"] > 2:
-                own["bend"] += (bend - own["bend"]) / min(own["seen"] - 2, _MEMORY)
-                own["roughness"] += (abs(turn - own["turn"]) - own["roughness"]) / min(
-                    own["seen"] - 2, _MEMORY
-                )
+                # One kink in a smooth reading is no noise.
+                count, rough = min(own["seen"] - 2, _MEMORY), abs(turn - own["turn"])
+                if known and own["roughness"] < own["bend"]:
+                    rough = min(rough, _CALM * own["roughness"])
+                own["bend"] += (bend - own["bend"]) / count
+                own["roughness"] += (rough - own["roughness"]) / count
             for size in (abs(change), bend):
                 if size > 1e3 * rounding:
                     own["quantum"] = min(own["quantum"] or math.inf, size)

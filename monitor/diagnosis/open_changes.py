@@ -192,9 +192,9 @@ class OpenChanges:
         """Whether it is only the aftermath of a change that was reported, and that stands."""
         links = self._context.links
         same = links.revised_by(self._event(change, conclusion, None))
-        if same is None or same.share_lost or (number := links.numbers.get(same.id)) in (None, change.number):
+        if same is None or same.share_lost or (change.event and change.event.id == same.id):
             return False
-        return bool(_of_links(self._context.effects.by_number.get(number, ())))
+        return (conclusion.links[0][0] in links.down) == (conclusion.finding == "failure")
 
     def _twin(self, change: _Change, conclusion: Conclusion) -> _Change | None:
         """The change under which the same thing has been reported from another node."""

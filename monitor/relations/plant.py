@@ -90,6 +90,9 @@ class Plant:
             (n, column, link) for n, one in enumerate(relations) for column, link in enumerate(one.links)
         ]
         self.term_relations, self.term_columns, self.term_links = np.array(terms, np.int64).reshape(-1, 3).T
+        self._tested = np.full(len(relations), 2**62)
+        """The times up to which rows have been tested. Later ones may hold a failure, and must not be learned
+        first."""
         self.least_flows = np.zeros(len(terms))
         self.commanded = [
             (n, column) for n, column, _ in terms if relations[n].equation.terms["command"][column] >= 0
@@ -135,6 +138,7 @@ class Plant:
         for channel in sorted(self.effects.changed & self.of_channel.keys()):
             self._rerun(self.of_channel[channel], record=False)
         self.effects.changed.clear()
+        self._tested = self.table.times(ends.astype(float))
         return [] if self.swinging else self.filters.advance(np.flatnonzero(self.running), ends)
 
     def _follow_table(self) -> None:
@@ -164,7 +168,8 @@ class Plant:
         if self.swinging:
             self._due[:], self.running[:] = ends + max(table.count // 2, FEWEST_ROWS), False
             return
-        reached = np.where(self.running, np.minimum(self.filters.field(kernel.ROW), ends), ends).astype(
+        tested = np.where(self.has_run, table.positions(self._tested), ends) if table.width else ends
+        reached = np.minimum(np.where(self.running, self.filters.field(kernel.ROW), tested), ends).astype(
             np.int64
         )
         votes = np.clip(self._root_odds, -assumptions.DECISIVE, assumptions.DECISIVE)
@@ -180,13 +185,11 @@ class Plant:
                     first = int(np.searchsorted(self.term_relations, n))
                     self.least_flows[first : first + len(relation.links)] = relation.least_flows
                     self.has_run[n] = True
+                    self._paces[first : first + len(relation.links)] = self.paces(n)
                     self._rerun(n, record=True, end=end)
                     # Relations fall due one after another, so that a large plant's work is spread out.
                     used = self.filters.state(n)[kernel.USED]
                     self._due[n] = end + int(used * _GROWTH * (0.75 + n % 8 / 16))
-                    self._paces[np.searchsorted(self.term_relations, n) + np.arange(len(relation.links))] = (
-                        self.paces(n)
-                    )
         self._limit_width()
 
     def _limit_width(self) -> None:

@@ -84,11 +84,14 @@ class Relation:
         terms = (before.terms if before else self.equation.terms).copy()
         terms["doubt"] = 0.0
         present = self._rows(self._with_law(terms, law, table, end), table, end, effects)
-        if np.count_nonzero(present.read) < FEWEST_ROWS:
+        own = self.equation.own
+        # A reading that has never moved has not shown its noise.
+        if np.count_nonzero(present.read) < FEWEST_ROWS or np.nanmax(values[own, :end]) == np.nanmin(
+            values[own, :end]
+        ):
             self.learned = None
             return
-        own = self.equation.own
-        size = float(np.nanmax(np.abs(values[own, :end])) or np.nanmax(np.abs(values[self.channels, :end])))
+        size = float(np.nanmax(np.abs(values[own, :end])))
         floor = max((_ROUNDING * size) ** 2, table.steps[own] ** 2 / 12) or _ROUNDING**2
         mature = before and before.width == table.width and np.count_nonzero(present.read) > 8 * FEWEST_ROWS
         noise, fit = learn_noise(present, floor, before.noise if before and mature else None)

@@ -154,11 +154,11 @@ def test_a_wrong_told_weight_does_not_hide_a_failure(seed, factor):
 
 
 def test_neither_batching_nor_units_change_an_event():
-    changes = [Change.step(400, "b", 0.7), Change.fail(700, *busiest(0, 700))]
+    changes = [Change.step(400, "b", 0.7), Change.fail(1200, *busiest(0, 1200))]
     faults = [Fault("stuck", 200, "c", duration=60), Fault("silent", 500, "d", duration=20)]
-    whole, parts, scaled = (Watched(0, *changes, duration=800, faults=faults) for _ in range(3))
+    whole, parts, scaled = (Watched(0, *changes, duration=1300, faults=faults) for _ in range(3))
     expected = whole.events().about_links
-    for second in np.sort(np.random.default_rng(0).uniform(0, 800, 150)):
+    for second in np.sort(np.random.default_rng(0).uniform(0, 1300, 150)):
         parts.until(second)
     parts.events()
     assert parts.reports == whole.reports

@@ -109,7 +109,7 @@ def test_an_error_in_weighing_a_change_leaves_its_link_unwatched(monkeypatch, ca
 
 def test_a_large_plant_is_watched_after_as_many_samples_as_a_small_one():
     def share(nodes, seed):
-        health = Watched(seed, duration=250, network=mesh(nodes, seed)).until(250)
+        health = Watched(seed, duration=500, network=mesh(nodes, seed)).until(500)
         assert health.calibrated
         return np.isfinite(health.detection_time).mean()
 

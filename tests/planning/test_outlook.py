@@ -17,12 +17,12 @@ from tests.engine.tanks import PAIRS, Watched, named
 def test_the_smallest_loss_that_a_recording_promises_is_named():
     found = []
     for seed in range(4):
-        healthy = Watched(seed, duration=800)
+        healthy = Watched(seed, duration=2500)
         healthy.events()
         promised = learned_limits(healthy.engine.learn_relations(), healthy.engine.outlook())
         assert promised.keys() == set(range(len(PAIRS)))
         for link in (link for link, limit in promised.items() if limit.smallest_share <= DETECTABLE):
-            plant = Watched(seed, Change.fail(800, *PAIRS[link], 1 - DETECTABLE), duration=1000)
+            plant = Watched(seed, Change.fail(2500, *PAIRS[link], 1 - DETECTABLE), duration=2700)
             plant.resume(healthy)
             found.append(named("link_failure", PAIRS[link]) in plant.events().gist)
     assert len(found) >= 4 and np.mean(found) >= 0.8, found

@@ -128,7 +128,8 @@ class SignatureInquiry:
 
     def look(self) -> Findings:
         plant, table = self._plant, self._plant.table
-        if not plant.running[self._ends[0].number] and self._ends[0].learned.width != table.width:
+        stale = not plant.running[self._ends[0].number] and self._ends[0].learned.width != table.width
+        if stale or not self._relation.learned:
             return Findings(spent=True)
         self._ends = [
             end for end in self._ends if end.learned.width == table.width or plant.running[end.number]
