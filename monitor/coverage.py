@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from itertools import chain
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
@@ -54,7 +55,7 @@ class Coverage:
             self.reachable = mains.reachable()
             return
         self.reachable = self._nearest(np.ones(len(self._nodes), bool), frozenset())[0] >= 0
-        self.reachable[list(plant.of_link) if plant else []] = True
+        self.reachable[[*plant.of_link, *chain(*plant.groups.values())] if plant else []] = True
 
     def of_links(self, up: Bools, waiting: Bools, lost: Bools) -> Covered:
         """Each sensor is `up`, `waiting` to be calibrated, or neither. `lost` is by channel."""
@@ -102,6 +103,9 @@ class Coverage:
             np.maximum.at(codes, list(region.links if region else ()), states[n])
         if (doubtful := np.isinf(times) & (codes == _IDLE)).any():
             codes[doubtful & np.isfinite(outlook.detection_times(rivals=False))] = _LOADS
+        for link, group in plant.groups.items():
+            members = [one for one in group if one not in plant.of_link]
+            times[members], codes[members] = times[link], codes[link]
         for n, column in plant.commanded:
             term = plant.relations[n].equation.terms[column]
             if plant.table.count and plant.table.values[term["command"], plant.table.count - 1] == 0:
@@ -121,7 +125,7 @@ class Coverage:
         ):
             rows, orders = self._nearest(sensors, context.links.down)
             related = (
-                np.isin(np.arange(len(codes)), list(self._plant.of_link))
+                np.isin(np.arange(len(codes)), [*self._plant.of_link, *chain(*self._plant.groups.values())])
                 if self._plant and not used.all()
                 else False
             )

@@ -33,7 +33,7 @@ def physical_relations(plant: Plant, *, diffusive: bool) -> list[Physical]:
     positive, and a node's own leak only as far as it is certain, since noise passes for one."""
     found = []
     for n, relation in enumerate(plant.relations):
-        if not (plant.running[n] and (learned := relation.learned)):
+        if relation.tanks or not (plant.running[n] and (learned := relation.learned)):
             continue
         (own, degree, _, _), terms, weights = relation.equation, learned.terms, learned.weights
         variances = plant.filters.weights(np.full(len(terms), n), np.arange(len(terms)))[1]

@@ -32,6 +32,8 @@ class Cause(NamedTuple):
     """Its column of the D table, by sensed node, where jumps are the evidence."""
     channel: int = -1
     """Of a fault of a sensor that belongs to no node."""
+    uncommanded: bool = False
+    """Its shares are of the flow that a link has while it is told to stop."""
 
     def column(self, max_order: int) -> frozenset[tuple[int, int]]:
         return frozenset(entry for entry in self.orders.items() if entry[1] <= max_order)
@@ -46,6 +48,13 @@ def of_link(link: int, share: float, suspicion: float, switched: bool) -> Iterat
         yield Cause("failure", (Change(link, share, 0.0),), prior=factor * working)
     odds = assumptions.REPAIR * damaged or (1.0 if switched else assumptions.UNNOTICED)
     yield Cause("repair", (Change(link, share % 1, 1.0),), prior=factor * odds)
+
+
+def of_command(link: int, share: float) -> Cause:
+    """A pump or a valve stops obeying its command to stop, or obeys again where it carried this `share`."""
+    if share:
+        return Cause("repair", (Change(link, share, 0.0),), prior=assumptions.REPAIR, uncommanded=True)
+    return Cause("failure", (Change(link, 0.0, 1.0),), uncommanded=True)
 
 
 def of_node(node: int, links: Sequence[int], shares: Mapping[int, float]) -> Iterator[Cause]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -44,6 +45,8 @@ class Context:
     links: LinkStates
     effects: Effects = field(default_factory=Effects)
     hydraulics: Hydraulics | None = None
+    groups: Mapping[int, tuple[int, ...]] = field(default_factory=dict)
+    """The links that are named together, by the one that stands for them."""
     zeros: Floats | None = None
     """By channel, the value of a reading of 0."""
 

@@ -32,6 +32,7 @@ Reason = Literal[
     "drift",
     "clock",
     "commanded",
+    "uncommanded",
 ]
 
 

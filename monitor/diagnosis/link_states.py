@@ -146,7 +146,7 @@ class LinkStates:
     def _derive(self) -> None:
         # New objects each time: a weighing under way keeps the ones that it began with.
         self.shares, self.suspects = {}, {}
-        for alarm in self.alarms.values():
+        for alarm in (one for one in self.alarms.values() if one.reason != "uncommanded"):
             for candidate in alarm.candidates:
                 link = self.link(candidate)
                 if link is not None:

@@ -192,7 +192,12 @@ class OpenChanges:
         """Whether it is only the aftermath of a change that was reported, and that stands."""
         links = self._context.links
         same = links.revised_by(self._event(change, conclusion, None))
-        if same is None or same.share_lost or (change.event and change.event.id == same.id):
+        if (
+            same is None
+            or same.share_lost
+            or same.reason == "uncommanded"
+            or (change.event and change.event.id == same.id)
+        ):
             return False
         return (conclusion.links[0][0] in links.down) == (conclusion.finding == "failure")
 
@@ -241,6 +246,8 @@ class OpenChanges:
     def _report_harmless(self, change: _Change, conclusion: Conclusion) -> list[Event]:
         """A load's move or a sensor's. It is an event only at the start of an episode, or to revise one."""
         context, start, cause = self._context, change.findings.start, conclusion.hypotheses[0].cause
+        if conclusion.finding == "glitch" and change.findings.slight:
+            conclusion = conclusion._replace(finding="disturbance")
         if conclusion.finding == "glitch":
             channel = cause.channel if cause.node is None else context.sensors[cause.node][0]
             slow = (

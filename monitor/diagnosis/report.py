@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
@@ -52,10 +53,13 @@ def event_of(
     }
     failed, network = conclusion.finding == "failure", context.network
     leaking, model = conclusion.finding == "leak", context.hydraulics
-    if (
-        failed
-        and {network.links[link].name for link, _ in conclusion.links} <= context.channels.commands.keys()
-    ):
+    links = defaultdict[int, float](float)
+    for link, probability in conclusion.links:
+        for member in (group := context.groups.get(link, (link,))):
+            links[member] += probability / len(group)
+    if conclusion.hypotheses and conclusion.hypotheses[0].cause.uncommanded:
+        reason = "uncommanded"
+    elif failed and {network.links[link].name for link in links} <= context.channels.commands.keys():
         reason = "commanded"
     candidates = (
         Candidate(
@@ -64,7 +68,7 @@ def event_of(
             carried.get(link) if failed else None,
             network.links[link].name,
         )
-        for link, probability in conclusion.links
+        for link, probability in links.items()
     )
     return Event(
         id=stamp[0],
@@ -76,7 +80,7 @@ def event_of(
         evidence=evidence,
         node=None if conclusion.node is None else network.nodes[conclusion.node],
         reason=reason,
-        share_lost=_share_lost(conclusion),
+        share_lost=_share_lost(conclusion) if len(links) == 1 else None,
         input_step_possible=conclusion.input_step_possible,
         loss=-evidence[0].size if leaking and evidence and not model else None,
         flow=conclusion.hypotheses[0].prediction.flow if leaking else None,

@@ -13,7 +13,7 @@ from monitor.detection import trust
 from monitor.detection.bank import Finding
 from monitor.detection.fitting.known_jumps import KnownJump
 from monitor.diagnosis.context import Context
-from monitor.diagnosis.events import Event
+from monitor.diagnosis.events import Candidate, Event
 from monitor.diagnosis.evidence.jumps.echoes import spread
 from monitor.diagnosis.evidence.signatures.source import SignatureSource
 from monitor.diagnosis.evidence.source import Source, Trigger
@@ -42,7 +42,8 @@ class TableWatch:
         if context.zeros is not None:
             with_floors(relations, context.zeros)
         self.plant = Plant(relations, self.recorder, context.effects) if relations else None
-        self._source: Source | None = SignatureSource(context, self.plant) if self.plant else None
+        context.groups = self.plant.groups if self.plant else {}
+        self._source: Source | None = SignatureSource(context, self.plant, numbers) if self.plant else None
         self.mains: MainsSource | None = None
         if context.hydraulics:
             from monitor.diagnosis.evidence import mains
@@ -138,30 +139,33 @@ class TableWatch:
         links = self._context.links
         changed = event.candidates if event.kind == "link_restored" and event.closes else event.failed
         share = 1.0 if event.kind == "link_restored" else 1 - (event.share_lost or 1.0)
-        start, end = event.between_ns or (event.time_ns, event.time_ns)
-        self._put(
-            links.numbers.get(event.id, -event.id), [links.link(one) for one in changed], start, end, share
-        )
+        span = event.between_ns or (event.time_ns, event.time_ns)
+        self._put(links.numbers.get(event.id, -event.id), event, changed, span, share)
 
     def cleared(self, alarm: Event) -> None:
         """An operator says that its links work, but not since when, so the rows between teach nothing."""
-        links = [self._context.links.link(candidate) for candidate in alarm.candidates]
-        self._put(
-            next(self._numbers),
-            links,
-            alarm.time_ns + 1,
-            max(self.recorder.table.end, alarm.time_ns + 1),
-            1.0,
-        )
+        span = alarm.time_ns + 1, max(self.recorder.table.end, alarm.time_ns + 1)
+        self._put(next(self._numbers), alarm, alarm.candidates, span, 1.0)
         if self.changes:
             self.changes.end(alarm.id)
 
-    def _put(self, number: int, links: Sequence[int | None], start: int, end: int, share: float) -> None:
-        plant, effects = self.plant, []
-        for link in links:
-            for n in plant.of_link.get(link, ()) if plant and link is not None else ():
-                assert plant is not None and link is not None
-                effects.append(
-                    Effect(plant.relations[n].equation.own, start, end, math.inf, link=link, share=share)
-                )
+    def _put(
+        self, number: int, event: Event, changed: Sequence[Candidate], span: tuple[int, int], health: float
+    ) -> None:
+        """`health` is the share of the links that works as it should from then on."""
+        plant, uncommanded = self.plant, event.reason == "uncommanded"
+        share = 1 - health if uncommanded else health
+        effects = (
+            Effect(
+                plant.relations[n].equation.own,
+                *span,
+                math.inf,
+                link=link,
+                share=share,
+                uncommanded=uncommanded,
+            )
+            for link in map(self._context.links.link, changed)
+            if plant and link is not None
+            for n in plant.of_link.get(link, ())
+        )
         self._context.effects.put(number, effects)

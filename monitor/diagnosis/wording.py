@@ -34,6 +34,7 @@ _DISTURBANCES: dict[str | None, str] = {
 }
 _COMMANDS: dict[str | None, str] = {
     "commanded": "does not carry, though it is told to",
+    "uncommanded": "carries, though it is told to stop",
 }
 _WHY_NO_LINK: dict[str | None, str] = {
     "size": "No link's failure would be of this size.",
@@ -203,6 +204,8 @@ def _adverb(event: Event) -> str:
 
 
 def _verb(event: Event) -> str:
+    if event.kind == "link_restored" and event.reason == "uncommanded":
+        return "stops again when it is told to"
     if event.kind == "link_restored":
         return "was switched on" if event.switched else "came back"
     if event.reason in _COMMANDS:

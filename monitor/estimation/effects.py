@@ -33,6 +33,8 @@ class Effect(NamedTuple):
     link: int = -1
     share: float = 1.0
     """Of its weight, that this link has from then on."""
+    uncommanded: bool = False
+    """The `share` is instead of the flow that the link's command withholds, and is 0 when healthy."""
     load: float = 0.0
     """The probability that this was a step of the load."""
     shared: float = 0.0
@@ -43,6 +45,8 @@ class Effect(NamedTuple):
     """The nanoseconds that it probably took."""
     suspected: float = 0.0
     """The highest probability that it ever had of being a link's change."""
+    spilled: bool = False
+    """The tank was full meanwhile."""
 
 
 def _acting(effect: Effect) -> Effect:
@@ -79,12 +83,12 @@ class Effects:
 
     def forget_before(self, time: int) -> None:
         """Keep only each link's last share from before this time."""
-        last: dict[tuple[int, int], Effect] = {}
+        last: dict[tuple[int, int, bool], Effect] = {}
         for effect in (one for effects in self.by_number.values() for one in effects if one.end < time):
-            key = effect.channel, effect.link
+            key = effect.channel, effect.link, effect.uncommanded
             if effect.link >= 0 and (key not in last or last[key].start <= effect.start):
                 last[key] = effect
-        kept, changed = {one for one in last.values() if one.share != 1}, set(self.changed)
+        kept, changed = {one for one in last.values() if one.share != 1 - one.uncommanded}, set(self.changed)
         for number, effects in list(self.by_number.items()):
             self.put(number, (one for one in effects if one.end >= time or one in kept))
         self.changed = changed
@@ -108,13 +112,16 @@ def in_rows(effects: Sequence[Effect], table: Table, degree: int) -> Records:
             one.loosened,
             one.share,
             one.link,
+            one.uncommanded,
         )
         for one in sorted(effects, key=lambda one: one.start)
     ]
     return np.array(rows, EFFECT)
 
 
-def share_at(effects: Iterable[Effect], link: int, time: float = math.inf) -> float:
+def share_at(
+    effects: Iterable[Effect], link: int, time: float = math.inf, *, uncommanded: bool = False
+) -> float:
     """The share of its weight that a link was left with by the changes that began before a time."""
-    own = [one for one in effects if one.link == link and one.start < time]
-    return sorted(own, key=lambda one: one.start)[-1].share if own else 1.0
+    own = [one for one in effects if (one.link, one.uncommanded) == (link, uncommanded) and one.start < time]
+    return sorted(own, key=lambda one: one.start)[-1].share if own else 1.0 - uncommanded

@@ -16,7 +16,7 @@ from monitor.arrays import Floats, Ints
 from monitor.detection.compiled import inlined, row_kernel
 from monitor.detection.screening.state import Records
 from monitor.estimation.noise import LEVEL, LOOSENED, STATES, WALK, begin, correct, next_gain, predict
-from monitor.estimation.terms import allow_for, signals_of
+from monitor.estimation.terms import allow_for, signals_of, withheld
 
 ROW, USED, LAST_READ, LOUDNESS, DEGREE, SEALED, OWN, TRIGGER, TRIGGER_ROW = range(9)
 """A filter's first numbers: the next row; how many were read, and the last of them; the recent variance
@@ -44,7 +44,8 @@ first signature of its onset; and the innovations' squares and number. Last, its
 of that, and the term's value, all as they were at the onset."""
 _FIELDS = 14
 LOAD, READING, ALL_LINKS = -1, -2, -3
-"""Patterns other than a term's number: a constant, a step of the reading itself, and all links' flows."""
+"""Patterns other than a term's number: a constant, a step of the reading itself, and all links' flows.
+A term's number plus the number of terms stands for what its command withholds."""
 COUNT, SECOND, FOURTH, USUAL, LATEST, LATEST_INFORMATION = range(6)
 """Of a probe's record: how many have finished, the sums of powers of their estimates in standard
 errors, their usual information, and the last one's score and information."""
@@ -207,10 +208,14 @@ def advance(
     size, first, degree = len(terms), int(state[ROW]), int(state[DEGREE])
     noise, covariance, states, weights = parts(state, size)
     plain = signals_of(terms, int(state[OWN]), degree, values, first, end, weights[1])
-    working, extra = allow_for(effects, terms, values, first, plain, weights[4])
-    gain, pulls, patterns = np.empty(STATES), np.empty(size), np.zeros(size + 3)
+    working, extra = allow_for(effects, terms, degree, values, first, plain, weights[4])
+    gain, pulls, patterns = np.empty(STATES), np.empty(size), np.zeros(2 * size + 3)
     misses, filtered = np.empty(signatures.shape[1]), signatures[_FIELDS : _FIELDS + STATES]
     patterns[LOAD], count = 1.0, 0
+    lacking = np.zeros((size * (not len(records)), end - first))
+    for column in range(len(lacking)):
+        if terms[column]["command"] >= 0:
+            lacking[column] = withheld(terms[column], degree, values, first, plain[:, column + 1])
     for row in range(first, end):
         white = working[row - first]
         read = row > 0 and np.isfinite(white.sum())
@@ -226,12 +231,17 @@ def advance(
         for column in range(size if read else 0):
             patterns[column] = weights[2, column] = plain[row - first, column + 1]
             patterns[ALL_LINKS] += weights[3, column] * patterns[column]
+        for column in range(len(lacking) if read else 0):
+            patterns[size + column] = (
+                lacking[column, row - first] if np.isfinite(lacking[column, row - first]) else 0.0
+            )
         while count < len(misses) and signatures[ONSET, count] < row:
             for one in range(count, count + width):
                 term = int(signatures[PATTERN, one])
                 if term >= 0 and signatures[ROWS, count] == 0:
-                    signatures[WEIGHT, one], signatures[VALUE, one] = weights[0, term], weights[2, term]
-                    signatures[VARIANCE, one] = weights[COVARIANCE + term, term]
+                    signatures[VALUE, one] = weights[2, term] if term < size else patterns[term]
+                    signatures[WEIGHT, one] = weights[0, term % size]
+                    signatures[VARIANCE, one] = weights[COVARIANCE + term % size, term % size]
             count += width
         predict(filtered, count, degree)
         _signatures_now(signatures, count, row, patterns, shapes, misses)

@@ -36,6 +36,7 @@ class Equation(NamedTuple):
 
 class Fit(NamedTuple):
     weights: Floats
+    covariance: Floats
     likelihood: float
     """Its logarithm at those weights, up to a constant of the noise."""
 
@@ -47,7 +48,9 @@ class Rows:
         self.equation = equation
         own, degree, _, terms = equation
         self.plain = signals_of(terms, own, degree, values, 0, end, np.full(len(terms), np.nan))
-        self.signals, self.extra = allow_for(effects, terms, values, 0, self.plain, np.zeros(len(terms)))
+        self.signals, self.extra = allow_for(
+            effects, terms, degree, values, 0, self.plain, np.zeros(len(terms))
+        )
         self.read = np.isfinite(self.signals.sum(axis=1))
         self.read[:1] = False
 
@@ -60,9 +63,12 @@ def regress(products: Floats, terms: Records) -> Fit:
     mean, deviation = terms["mean"], terms["deviation"]
     precision = products[1:, 1:] * np.outer(deviation, deviation) + np.eye(len(terms))
     pulls = (products[1:, 0] - products[1:, 1:] @ mean) * deviation
+    covariance = np.linalg.inv(precision)
     moves = np.linalg.solve(precision, pulls)
     at_prior = products[0, 0] - 2 * products[0, 1:] @ mean + mean @ products[1:, 1:] @ mean
-    return Fit(mean + moves * deviation, (moves @ pulls - at_prior) / 2)
+    return Fit(
+        mean + moves * deviation, covariance * np.outer(deviation, deviation), (moves @ pulls - at_prior) / 2
+    )
 
 
 def learn_noise(rows: Rows, floor: float, start: Floats | None = None) -> tuple[Floats, Fit]:
@@ -99,12 +105,12 @@ def _climb(rows: Rows, noise: Floats, floor: float, rival: float) -> tuple[float
     return likelihood, noise, fit
 
 
-def compare(forms: Sequence[Rows], noise: Floats) -> list[Fit]:
+def compare(forms: Sequence[Rows], noise: Floats, extra: Floats) -> list[Fit]:
     """Forms of one equation that differ only in their terms, each on the same rows and with the same
     noise."""
     first, count = forms[0], len(forms[0].equation.terms)
     signals = np.hstack([first.signals[:, :1], *(one.signals[:, 1:] for one in forms)])
-    white, _ = whiten(signals, first.extra, noise, first.equation.degree, first.equation.sealed)
+    white, _ = whiten(signals, extra, noise, first.equation.degree, first.equation.sealed)
     products = white.T @ white
     columns = (np.r_[0, 1 + n * count : 1 + (n + 1) * count] for n in range(len(forms)))
     return [

@@ -143,6 +143,12 @@ def _usual(squares: Floats) -> Floats:
     return usual
 
 
+def scatter(values: Floats) -> Floats:
+    """About the deviation of each channel's white noise, whatever else moves it now and then."""
+    deviations: Floats = np.sqrt(_usual(np.diff(values, 2) ** 2) / 8)
+    return deviations
+
+
 def row_means(values: Floats) -> Floats:
     """The mean of each channel over the rows that it has, or 0."""
     mean: Floats = np.nansum(values, axis=1) / np.maximum(np.isfinite(values).sum(axis=1), 1)

@@ -9,9 +9,9 @@ from monitor.detection.compiled import inlined, row_kernel
 from monitor.detection.screening.state import Record, Records
 from monitor.estimation.noise import JITTER, LOOSENED, MOVED, STEPPED
 
-FLOW, DRIVEN, READING, TREND, SMOOTHED = range(5)
+FLOW, DRIVEN, READING, TREND, METERED, SMOOTHED, LAGGING = range(7)
 """A law of the drop from channel `tail` to `head`; a command alone; channel `tail` some rows ago; its last
-change; and its exponential smoothing."""
+change; its mean over a row; its exponential smoothing; and how far that lags behind it."""
 TERM = np.dtype(
     [(name, "i8") for name in ("kind", "link", "tail", "head", "command", "lag", "one_way", "upper")]
     + [
@@ -19,9 +19,11 @@ TERM = np.dtype(
         for name in (
             "sign",
             "knee",
+            "blur",
             "offset",
             "floor",
             "power",
+            "full",
             "pace",
             "jitter",
             "doubt",
@@ -33,12 +35,14 @@ TERM = np.dtype(
     ]
 )
 """A flow is linear below its `knee` and a square root above, and is multiplied by its `command` to a `power`.
-It is unknown while it leaves the `upper` of two tanks, and that one is at its `floor`.
+`full` is the highest that command has been. A drop within `blur` of its `offset` is lost in the noise.
+It is unknown while it leaves the `upper` of two tanks, or a pump's, and that one is at its `floor`.
 A command switches at some time between two samples, and `jitter` times its term's change is the error
 of that. A flow was learned from `low` to `high`, and `doubt` times its distance beyond those is the
 error of its law. `mean` and `deviation` are the prior of the term's weight."""
 EFFECT = np.dtype(
-    [(name, "f8") for name in ("start", "end", "moved", "stepped", "loosened", "share")] + [("link", "i8")]
+    [(name, "f8") for name in ("start", "end", "moved", "stepped", "loosened", "share")]
+    + [("link", "i8"), ("uncommanded", "i8")]
 )
 """An accepted change, between two positions in the table. A `moved` of infinity leaves its rows out."""
 
@@ -61,7 +65,7 @@ def term(kind: int, tail: int = -1, **fields: float) -> Records:
 
 
 @inlined
-def _value(one: Record, values: Floats, row: int, degree: int) -> float:
+def _value(one: Record, values: Floats, row: int, degree: int, at_full: bool) -> float:
     """A balance spans two rows, and takes its own reading from the earlier one, whose noise is in the
     past."""
     before, kind = max(row - (degree > 0), 0), one["kind"]
@@ -70,22 +74,27 @@ def _value(one: Record, values: Floats, row: int, degree: int) -> float:
     if kind == TREND:
         readings = values[one["tail"]]
         return float(readings[max(row - 1, 0)] - readings[max(row - 2, 0)])
-    flow = 1.0
+    if kind == METERED:
+        return float(one["sign"] * (values[one["tail"], row] + values[one["tail"], before]) / 2)
+    flow, leaving = 1.0, True
     if kind == FLOW:
         flow = (values[one["tail"], row if degree < 2 else before] + values[one["tail"], before]) / 2
         if one["head"] >= 0:
             flow -= values[one["head"], before]
-        leaving = one["upper"] >= 0 and (flow > 0) == (one["upper"] == one["tail"])
-        if leaving and min(values[one["upper"], row], values[one["upper"], before]) < one["floor"]:
-            return np.nan
+        leaving = (flow > 0) == (one["upper"] == one["tail"])
         flow -= one["offset"]
         if flow * one["one_way"] < 0:
             return 0.0
         if one["knee"] < np.inf:
             flow /= np.sqrt(np.sqrt(flow**2 + one["knee"] ** 2))
-    if one["command"] >= 0:
+    if at_full:
+        flow *= one["full"] ** one["power"]
+    elif one["command"] >= 0:
         first, second = abs(values[one["command"], before]), abs(values[one["command"], row])
         flow *= (first + second if one["power"] == 1 else first ** one["power"] + second ** one["power"]) / 2
+    if flow and leaving and one["upper"] >= 0:
+        lowest = min(values[one["upper"], row], values[one["upper"], before])
+        flow = np.nan if lowest < one["floor"] else flow
     return float(one["sign"] * flow)
 
 
@@ -103,19 +112,28 @@ def signals_of(
     for column in range(len(terms)):
         one = terms[column]
         for row in range(first, end):
-            if one["kind"] != SMOOTHED:
-                signals[row - first, column + 1] = _value(one, values, row, degree)
+            if one["kind"] < SMOOTHED:
+                signals[row - first, column + 1] = _value(one, values, row, degree, False)
                 continue
             reading, past = values[one["tail"], max(row - 1, 0)], memory[column]
             if np.isfinite(reading):
                 memory[column] = past + one["pace"] * (reading - past) if np.isfinite(past) else reading
-            signals[row - first, column + 1] = memory[column] + 0.0 * reading
+            signals[row - first, column + 1] = memory[column] - (one["kind"] == LAGGING) * reading
     return signals
 
 
 @row_kernel
+def withheld(one: Record, degree: int, values: Floats, first: int, flows: Floats) -> Floats:
+    """What a link's term lacks of that at its full command, for its `flows` in the rows from `first` on."""
+    lacking = np.empty(len(flows))
+    for row in range(len(flows)):
+        lacking[row] = _value(one, values, first + row, degree, True) - flows[row]
+    return lacking
+
+
+@row_kernel
 def allow_for(
-    effects: Records, terms: Records, values: Floats, first: int, signals: Floats, memory: Floats
+    effects: Records, terms: Records, degree: int, values: Floats, first: int, signals: Floats, memory: Floats
 ) -> tuple[Floats, Floats]:
     """The signals with each link's term at its share, and each row's further variances. Effects are in order.
 
@@ -123,6 +141,7 @@ def allow_for(
     """
     rows, working = len(signals), signals.copy()
     extra, shares = np.zeros((rows, 4)), np.ones((len(terms), rows))
+    uncommanded = np.zeros((len(terms), rows))
     for effect in effects:
         start, end = effect["start"] - first, effect["end"] - first
         low, high = int(np.floor(start)), int(np.ceil(end)) + 1
@@ -135,25 +154,31 @@ def allow_for(
                 extra[row, LOOSENED] += effect["loosened"] ** 2 / (high - low)
         for column in range(len(terms)):
             if terms[column]["link"] == effect["link"] >= 0:
+                track = uncommanded[column] if effect["uncommanded"] else shares[column]
                 for row in range(max(low, 0), rows):
                     progress = min(max((row - start) / max(end - start, 1e-9), 0.0), 1.0)
-                    shares[column, row] += progress * (effect["share"] - shares[column, row])
+                    track[row] += progress * (effect["share"] - track[row])
     for column in range(len(terms)):
         one = terms[column]
         switched = one["command"] if one["command"] >= 0 else one["tail"]
         for row in range(rows):
             working[row, column + 1] *= shares[column, row]
             flow = signals[row, column + 1]
+            if uncommanded[column, row]:
+                lacking = _value(one, values, first + row, degree, True) - flow
+                working[row, column + 1] += uncommanded[column, row] * lacking
             if one["doubt"] and np.isfinite(flow):
                 beyond = max(one["low"] - flow, flow - one["high"], 0.0) ** 2
                 extra[row, MOVED] += abs(beyond - memory[column]) * (one["doubt"] * shares[column, row]) ** 2
                 memory[column] = beyond
             if one["jitter"] and one["kind"] == FLOW and one["command"] < 0:
-                # A root is steep where levels meet, so the reading's own move within the row matters there.
-                moved = (
-                    abs(values[one["head"], first + row] - values[one["head"], max(first + row - 1, 0)]) / 2
-                )
-                error = one["jitter"] * shares[column, row] * moved / np.sqrt(flow**2 + one["knee"] + moved)
+                # A root is steep where levels meet, so noise and a move within the row matter there.
+                level = values[one["head"], first + row]
+                moved = abs(level - values[one["head"], max(first + row - 1, 0)]) / 2
+                drop = (values[one["tail"], first + row] - level - one["offset"]) / one["blur"]
+                error = moved / np.sqrt(flow**2 + one["knee"] + moved)
+                error += 2 * one["blur"] / np.sqrt(one["knee"]) / (1 + drop**2 / 4)
+                error *= one["jitter"] * shares[column, row]
                 extra[row, JITTER] += error**2 if np.isfinite(error) else 0.0
             elif one["jitter"]:
                 now, before = values[switched, first + row], values[switched, max(first + row - 1, 0)]

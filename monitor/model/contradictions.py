@@ -108,7 +108,7 @@ def _pairs(regressions: dict[int, _Regression]) -> Iterator[tuple[int, int]]:
 
 def _regressions(network: Network, plant: Plant) -> dict[int, _Regression]:
     channels = {node: plant.relations[n].equation.own for node, n in plant.of_node.items()}
-    for relation in (one for one in plant.relations if one.node >= 0):
+    for relation in (one for one in plant.relations if one.node >= 0 and not one.tanks):
         for link, one in zip(relation.links, relation.equation.terms, strict=False):
             tail = next(arc.tail for arc in network.arcs(link) if arc.head == relation.node)
             channels |= {tail: int(one["tail"])} if one["tail"] >= 0 else {}

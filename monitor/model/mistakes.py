@@ -57,7 +57,8 @@ def mistakes(
     """A sentence each. `values` are rows shaped (channel, row), and `floors` the sensors' offsets."""
     if not (network.diffusive and dynamics.relative_degree and dynamics.outputs == 1):
         return []
-    relations, values = relations_of(network, dynamics, channels, 0.0), values.copy()
+    relations = [one for one in relations_of(network, dynamics, channels, 0.0) if not one.tanks]
+    values = values.copy()
     sentences, explained = list(_mend_all(network, channels, relations, values)), set[int]()
     for higher, lower, difference in (
         () if network.directed else uneven_rests(network, channels, values, floors)

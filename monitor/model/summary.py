@@ -16,6 +16,7 @@ from monitor.estimation.terms import FLOW, READING
 from monitor.model.fields import plain
 from monitor.network.graph import Link, Network
 from monitor.relations.plant import Plant
+from monitor.relations.relation import Relation
 from monitor.samples import NS
 
 _NOTHING = 0.2
@@ -65,7 +66,7 @@ def summarise(network: Network, plant: Plant | None) -> Summary:
         if plant and plant.running[n]:
             own, summary = _summarise(network, plant, n)
             links += own
-            described += [network.links[link] for link in plant.relations[n].links]
+            described += [network.links[link] for link in _direct(plant.relations[n])]
             nodes.append(summary._replace(node=network.nodes[node]))
     # The weights of pumps and valves are in the units of their commands, so only pipes are compared.
     pipes = {n: abs(link.weight) for n, link in enumerate(described) if link.kind in ("pipe", "check")}
@@ -75,6 +76,12 @@ def summarise(network: Network, plant: Plant | None) -> Summary:
             links[n] = links[n]._replace(carries_nothing=True)
     learned = {one.node for one in nodes}
     return Summary(links, nodes, [name for name in network.nodes if name not in learned])
+
+
+def _direct(relation: Relation) -> tuple[int, ...]:
+    """Its first links, which do not lead to an unsensed tank."""
+    hidden = {link for tank in relation.tanks for link in tank.links}
+    return tuple(link for link in relation.links if link not in hidden)
 
 
 def _summarise(network: Network, plant: Plant, n: int) -> tuple[list[LinkSummary], NodeSummary]:
@@ -110,7 +117,7 @@ def _summarise(network: Network, plant: Plant, n: int) -> tuple[list[LinkSummary
     pull, doubt = float(pulls @ weights), float(np.sqrt(abs(pulls @ covariance @ pulls)))
     rate /= 1 - min(max(pull, 0.0), 1.0) / 2 * (degree == 1)
     links = []
-    for column, link in enumerate(relation.links):
+    for column, link in enumerate(_direct(relation)):
         tail = next(arc.tail for arc in network.arcs(link) if arc.head == relation.node)
         size, deviation = (
             float(one * secants[column] * rate)

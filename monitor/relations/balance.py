@@ -11,6 +11,7 @@ from monitor.network.dynamics import Dynamics
 from monitor.network.graph import Arc, Network
 from monitor.relations.region import region_of
 from monitor.relations.relation import Relation
+from monitor.relations.unsensed import unsensed_tank
 from monitor.samples import Channels
 
 _MOST_LINKS = 24
@@ -26,7 +27,8 @@ def flow_term(network: Network, channels: Channels, arc: Arc) -> Records | None:
     forward = 1 if network.nodes[arc.head] == link.head else -1
     command = channels.of_command.get(link.name or "", -1)
     if link.kind == "pump":
-        return term(DRIVEN, link=arc.link, command=command, sign=forward)
+        source = channels.of_sensor.get(link.tail, [-1])[0]
+        return term(DRIVEN, link=arc.link, command=command, sign=forward, upper=source)
     tail, head = (channels.of_sensor.get(network.nodes[end], [-1])[0] for end in arc[:2])
     if min(tail, head) < 0:
         return None
@@ -48,28 +50,36 @@ def balance_of(
     measured = {arc: flow for arc, flow in flows.items() if flow is not None}
     hidden = [arc for arc in arcs if arc not in measured]
     region = region_of(network, dynamics, channels, node, hidden) if hidden else None
-    if (hidden and region is None) or not gain:
+    found = [
+        unsensed_tank(network, dynamics, channels, one) for one in dict.fromkeys(arc.tail for arc in hidden)
+    ]
+    tanks = tuple(filter(None, found))
+    if (region is None and len(tanks) < len(found)) or not gain:
         return None
+    across = [one for tank in tanks for one in tank.metered_terms(node) or tank.terms_across(node)]
+    links = [*measured.values(), *(one for one in across if one["link"] >= 0)]
     told = [
         gain * network.links[arc.link].weight if flow["command"] < 0 else np.nan
         for arc, flow in measured.items()
     ]
     others = [term(READING, one, lag=lag) for one in channels.inputs_of.get(name, ()) for lag in _INPUT_LAGS]
-    sealed = node in network.sealed and not hidden
+    others += [one for one in across if one["link"] < 0]
+    sealed = node in network.sealed and not region and all(tank.metered_terms(node) for tank in tanks)
     if not sealed:
         others.append(term(READING, own, lag=1))
     others += [term(TREND, own)] * (degree == 2) + (region.terms if region else [])
-    if not (measured or others):
+    if not (links or others):
         return None
-    terms = np.concatenate([*measured.values(), *others])
+    terms = np.concatenate([*links, *others])
     for column, weight in enumerate(told):
         terms["sign"][column] *= -1 if weight < 0 else 1
     return Relation(
         Equation(own, degree, sealed, terms),
         node,
-        tuple(arc.link for arc in measured),
-        np.r_[np.abs(told), np.full(len(others), np.nan)],
+        tuple(terms["link"][: len(links)].tolist()),
+        np.r_[np.abs(told), np.full(len(terms) - len(told), np.nan)],
         error,
         curved=network.diffusive and dynamics.matrices is None,
         region=region,
+        tanks=tanks,
     )

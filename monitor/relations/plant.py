@@ -42,8 +42,8 @@ def with_floors(relations: list[Relation], zeros: Floats) -> None:
     for terms in (one.equation.terms for one in relations):
         tails, heads = terms["tail"], terms["head"]
         upper = np.where(zeros[tails] > zeros[heads], tails, heads)
-        terms["upper"] = np.where((heads >= 0) & (zeros[tails] != zeros[heads]), upper, -1)
-        terms["floor"] = zeros[upper]
+        terms["upper"] = np.where((heads >= 0) & (zeros[tails] != zeros[heads]), upper, terms["upper"])
+        terms["floor"] = zeros[terms["upper"]]
 
 
 def relations_of(
@@ -53,7 +53,9 @@ def relations_of(
         balance_of(network, dynamics, channels, network.index[name], weight_error)
         for name in channels.sensors
     )
-    meters = (meter_of(network, channels, name) for name in channels.of_flow if dynamics.relative_degree)
+    meters = (
+        meter_of(network, dynamics, channels, name) for name in channels.of_flow if dynamics.relative_degree
+    )
     return [one for one in (*balances, *meters) if one]
 
 
@@ -64,6 +66,7 @@ class Plant:
         running: Whether each relation has been learned, so that its filter runs.
         failed: Those whose arithmetic raised an error when it was last tried.
         swinging: Unmeasured loads swing too far for any relation to hold.
+        groups: The links of an unsensed tank, by the one under whose number they are judged.
     """
 
     def __init__(self, relations: list[Relation], recorder: Recorder, effects: Effects) -> None:
@@ -85,6 +88,9 @@ class Plant:
         self.sealed = np.isin(
             np.arange(len(recorder.edits)), [one.equation.own for one in relations if one.equation.sealed]
         )
+        self.groups = {
+            link: group for one in relations for tank in one.tanks for link, group in tank.groups().items()
+        }
         self.with_regions = [n for n, one in enumerate(relations) if one.region]
         terms = [
             (n, column, link) for n, one in enumerate(relations) for column, link in enumerate(one.links)
@@ -97,6 +103,8 @@ class Plant:
         self.commanded = [
             (n, column) for n, column, _ in terms if relations[n].equation.terms["command"][column] >= 0
         ]
+        commands = [relations[n].equation.terms["command"][column] for n, column in self.commanded]
+        self._commands = self._still = np.unique(np.array(commands, np.int64))
         count = len(relations)
         self.running, self.failed, self.swinging = np.zeros(count, bool), set[int](), False
         self.has_run = self.running.copy()
@@ -132,6 +140,8 @@ class Plant:
         """Take in the table's new rows, and return the triggers as `Filters.advance` does."""
         self._follow_table()
         ends = self.ends()
+        if self._started():
+            self._due[:], self.running[:] = ends + 2 * FEWEST_ROWS, False
         due = (ends >= self._due) | (self.untrue() & (ends - self._learned_at > FEWEST_ROWS))
         if due.any():
             self.learn(np.flatnonzero(due), ends)
@@ -140,6 +150,17 @@ class Plant:
         self.effects.changed.clear()
         self._tested = self.table.times(ends.astype(float))
         return [] if self.swinging else self.filters.advance(np.flatnonzero(self.running), ends)
+
+    def _started(self) -> bool:
+        """Whether a command has moved while most had never done so. A plant at rest teaches no laws."""
+        if 2 * len(self._still) <= len(self._commands):
+            return False
+        values, before = self.table.values[self._still, : self.table.count], len(self._still)
+        moved = np.fmax.reduce(values, axis=1, initial=-np.inf) > np.fmin.reduce(
+            values, axis=1, initial=np.inf
+        )
+        self._still = self._still[~moved]
+        return len(self._still) < before and bool(self.running.any())
 
     def _follow_table(self) -> None:
         recorder, table = self.recorder, self.table

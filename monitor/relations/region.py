@@ -44,6 +44,16 @@ class Region:
         rates = np.abs(self._system(frozenset()).diagonal()[1:])
         return float(np.sum(1 / rates[rates > 0]))
 
+    def column(self, link: int, node: int | None) -> int | None:
+        """Among the `responses`, that of a link's change or of an unsensed node's load."""
+        if link in self.links:
+            return self.links.index(link)
+        return (
+            len(self.links) + self.nodes[1:].index(node)
+            if node is not None and node in self.nodes[1:]
+            else None
+        )
+
     def responses(self, down: frozenset[int], seconds: float, rows: int) -> Floats:
         """What a unit step of flow adds to the balance, shaped (cause, row), in rows of so many seconds.
 

@@ -29,6 +29,8 @@ def advice(record: Record) -> Advice:
         return Advice("Inspect these links, the likeliest first.", "LinkmonAlarmAmbiguous")
     if reason == "commanded":
         step = "Check its power, its drive or actuator, and the valves beside it."
+    elif reason == "uncommanded":
+        step = "Check whether it is in manual, stuck open or leaking through."
     elif alarm.share_lost is not None:
         step = "Inspect it for fouling or a part-closed valve."
     else:

@@ -34,6 +34,8 @@ class Findings(NamedTuple):
     """Later rows would add nothing."""
     strength: float = 0.0
     """The log odds that something happened."""
+    slight: bool = False
+    """A reading has stepped by no more than its relation can be wrong by, so its sensor is not blamed."""
 
 
 class Inquiry(Protocol):

@@ -8,10 +8,12 @@ import numpy as np
 from monitor import assumptions
 from monitor.arrays import Bools, Floats, Ints
 from monitor.estimation.table import Table
-from monitor.estimation.terms import signals_of
+from monitor.estimation.terms import signals_of, withheld
 from monitor.relations.relation import Relation
 
 _RESTING_ROWS = 16
+_RUNNING_ROWS = 4
+"""Of a pump or a valve: more than those in which it starts and stops."""
 
 
 def driven(table: Table, relation: Relation, link: int, since: Ints) -> Bools:
@@ -23,7 +25,23 @@ def driven(table: Table, relation: Relation, link: int, since: Ints) -> Bools:
     flows = signals_of(terms, own, degree, table.values, first, end, np.zeros(1))[:, 1]
     read = np.isfinite(flows)
     least = relation.least_flows[relation.links.index(link)]
-    enough: Bools = np.cumsum(np.where(read, flows**2 - least**2, 0.0)[::-1])[::-1][since - first] >= 0
+    surplus = np.where(read, flows**2 - least**2, 0.0)
+    total, rows = (np.cumsum(one[::-1])[::-1][since - first] for one in (surplus, surplus > 0))
+    enough: Bools = (total >= 0) & (rows >= _RUNNING_ROWS * (terms["command"][0] >= 0))
+    return enough
+
+
+def told_to_stop(table: Table, relation: Relation, link: int, since: Ints) -> Bools:
+    """For each row of `since`, whether the link has had that command, while it could have carried."""
+    assert relation.learned is not None
+    column, end = relation.links.index(link), int(table.position(table.end))
+    one, since = relation.learned.terms[column], np.clip(since, 0, end - 1)
+    first = int(since.min())
+    lacking = withheld(one, relation.equation.degree, table.values, first, np.zeros(end - first))
+    stopped = (table.values[one["command"], first:end] == 0) & (
+        np.abs(lacking) > relation.least_flows[column]
+    )
+    enough: Bools = np.cumsum(stopped[::-1])[::-1][since - first] >= _RUNNING_ROWS
     return enough
 
 

@@ -22,7 +22,8 @@ from monitor.relations.plant import Plant
 from monitor.samples import NS
 
 _STEP, _READING, _FIRST = range(3)
-"""The signatures of one timing: those two, then the links, then all of them at once, then a region's."""
+"""The signatures of one timing: those two, then the links, then all of them at once, then what
+each command withholds, then a region's."""
 _KEPT_LOOKS = 2
 WEIGHT_AGE = 64
 """The age whose errors are most like those of a weight that is learned from the whole record."""
@@ -62,6 +63,10 @@ class End:
         self._plant, self.number, self.relation = plant, number, plant.relations[number]
         self.links, self._together = list(links), together
         self._columns = [self.relation.links.index(link) for link in links]
+        commands = self.relation.equation.terms["command"]
+        self.commanded = [
+            link for link, column in zip(links, self._columns, strict=True) if commands[column] >= 0
+        ]
         self._key: object = None
         self.misfit = 1.0
         self._allowed: list[Effect] = []
@@ -126,6 +131,7 @@ class End:
             kernel.READING,
             *self._columns,
             kernel.ALL_LINKS,
+            *(len(terms) + self.relation.links.index(link) for link in self.commanded),
             *[kernel.LOAD] * len(self._shapes),
         ]
         self._width, onsets = len(patterns), table.positions(timings.start)
@@ -160,6 +166,12 @@ class End:
         widened[_FIRST : _FIRST + len(self.links)] = self._inflation[
             FIRST_LINK:, np.searchsorted(self._ages, np.log(WEIGHT_AGE))
         ]
+        whole, commanded = (
+            _FIRST + len(self.links),
+            [_FIRST + self.links.index(one) for one in self.commanded],
+        )
+        withheld = slice(whole + 1, whole + 1 + len(commanded))
+        widened[withheld] = widened[commanded]
         self._strays = widened
         self._before[1] = np.sqrt(np.abs(self._before[1]) * widened) + 1e-100
         self._carried = overlaps / (information[:, :1] + 1e-300)
@@ -180,7 +192,7 @@ class End:
             factors[:, _FIRST + n] = np.interp(ages, self._ages, inflation)
             tail = int(self.learned.terms["tail"][self._columns[n]])
             factors[:, _FIRST + n] *= max(scattered.get(tail, 1.0) / self.misfit, 1.0)
-        whole = _FIRST + len(self.links)
+        factors[:, withheld] = factors[:, commanded]
         factors[:, whole] = factors[:, _FIRST:whole].max(axis=1, initial=0.25)
         squares = scores**2 / (information + 1e-300)
         explained = (squares + beside * squares[:, :1]).max(axis=1)
@@ -204,7 +216,7 @@ class End:
         self.wave_share = np.abs(
             self.wave.size / np.where(clearest[1] < whole, np.hypot(*self._before[:2])[clearest], 1.0)
         )
-        self.far = self._column(slice(whole + 1, None))
+        self.far = self._column(slice(withheld.stop, None))
 
     def _column(self, column: int | slice) -> Estimate:
         return Estimate(self._all.score[:, column], self._all.information[:, column])
@@ -217,19 +229,31 @@ class End:
             values = np.tile(self._plant.table.values[:, row - 2 : row + 1], 2)
             values[channel, 3:] += nudge
             signals = signals_of(terms, own, degree, values, 0, 6, np.zeros(len(terms)))
-            moves = np.where(
-                terms["kind"] == SMOOTHED, nudge * (terms["tail"] == channel), signals[5, 1:] - signals[2, 1:]
-            )
+            smoothed = nudge * (terms["tail"] == channel) * (terms["kind"] == SMOOTHED)
+            moves = np.where(terms["kind"] >= SMOOTHED, smoothed, signals[5, 1:] - signals[2, 1:])
             self._slopes[channel] = -float(np.nan_to_num(moves @ self.learned.weights)) / nudge
-        slope, own_step = self._slopes[channel], channel == self.relation.equation.own
+        return self._stepped(self._slopes[channel], channel == self.relation.equation.own)
+
+    def pulse(self) -> Estimate:
+        """The estimate of a true step in the node's level, from a flow that was over within a row."""
+        return self._stepped(0.0, True)
+
+    def unseen_run(self) -> float:
+        """The most that its pumps and valves can move the reading by between two samples."""
+        commanded = self.learned.terms["command"] >= 0
+        return float(self.learned.largest[commanded].sum() * self._plant.table.sampling)
+
+    def _stepped(self, slope: float, own_step: bool) -> Estimate:
         size, beside = slope + own_step * self._carried[:, _READING], self._column(_READING)
         return Estimate(
             size * self.step.score + own_step * beside.score,
             size**2 * self.step.information + own_step * beside.information,
         )
 
-    def signal(self, link: int) -> Signal:
-        n = _FIRST + self.links.index(link)
+    def signal(self, link: int, *, uncommanded: bool = False) -> Signal:
+        n = _FIRST + (
+            len(self.links) + 1 + self.commanded.index(link) if uncommanded else self.links.index(link)
+        )
         weight, deviation, flow = self._before[:, :, n]
         return Signal(
             self._column(n), self._carried[:, n], weight, deviation, flow, max(float(self._strays[n]), 1.0)

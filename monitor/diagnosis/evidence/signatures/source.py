@@ -2,24 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 from monitor.diagnosis.context import Context
 from monitor.diagnosis.decision import Conclusion
 from monitor.diagnosis.evidence.signatures.inquiry import SignatureInquiry
 from monitor.diagnosis.evidence.source import Findings, Inquiry, Trigger
 from monitor.estimation.effects import Effect
 from monitor.relations.plant import Plant
+from monitor.relations.spills import Spills
 
 
 class SignatureSource:
-    def __init__(self, context: Context, plant: Plant) -> None:
-        self._context, self._plant = context, plant
+    def __init__(self, context: Context, plant: Plant, numbers: Iterator[int]) -> None:
+        self._context, self._plant, self._spills = context, plant, Spills(plant, numbers)
 
     def triggers(self) -> list[Trigger]:
         """A probe sees a change that came up to half its span before it began."""
         plant, time = self._plant, self._plant.table.time
+        triggered = plant.update()
+        self._spills.update(n for n, *_ in triggered)
         return [
             Trigger(plant.relations[n].equation.own, time(row), time(row) - time(max(onset - span / 2, 0)))
-            for n, onset, span, row in plant.update()
+            for n, onset, span, row in triggered
         ]
 
     def inquire(self, trigger: Trigger, number: int) -> Inquiry:
