@@ -66,7 +66,7 @@ UNPROVEN = 2.0
 FEWEST_DEGREES, MOST_DEGREES = 4.0, 30.0
 """Of Student's t for errors, from the heaviest tails with a variance to what a record can tell from
 normal."""
-AT_LIMIT = 0.02
+AT_LIMIT = 0.05
 """A level that rests within this share of its range from either end may be of a tank that is empty or
 spills."""
 DECISIVE = 3.0

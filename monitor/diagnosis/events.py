@@ -24,6 +24,7 @@ Reason = Literal[
     "balance",
     "weighing",
     "merged",
+    "leak_ended",
     "step",
     "burst",
     "stuck",
@@ -83,7 +84,7 @@ class Event(msgspec.Struct, frozen=True, omit_defaults=True):
     input_step_possible: bool = False
     """A step in an unmeasured input would look the same."""
     closes: tuple[int, ...] = ()
-    """The alarms that a `link_restored` ends."""
+    """The alarms that a `link_restored` ends, or the end of a leak does."""
     between_ns: tuple[int, int] | None = None
     """Where it happened during an outage: the earliest and the latest time that it can have."""
     switched: bool = False

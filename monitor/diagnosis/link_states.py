@@ -104,7 +104,7 @@ class LinkStates:
             self.alarms[event.id] = event
             for repair in list(self._repairs.setdefault(event.id, {}).values()):
                 self._mend(repair, self.alarms.keys() & {event.id})
-        elif event.kind == "link_restored" and event.node is not None and not event.candidates:
+        elif event.reason == "leak_ended" and event.node is not None:
             self._undo[event.id] = {known: self.alarms.pop(known) for known in self.leaks(event.node)}
             event = replace(event, closes=tuple(self._undo[event.id]))
         elif (

@@ -160,7 +160,7 @@ class OpenChanges:
                 events = self._report(change, self._plain(change, conclusion, "weighing"))
             elif reportable(conclusion) and (confirmed or last) and not conclusion.alarming:
                 events = self._report_harmless(change, conclusion)
-            elif change.event and change.event.kind != "disturbance":
+            elif change.event and (change.event.kind != "disturbance" or change.event.closes):
                 events = self._report(change, self._plain(change, conclusion, "weighing"))
         if last:
             events += self._take_back(change, "balance" if something >= assumptions.MENTION else "merged")
@@ -191,6 +191,8 @@ class OpenChanges:
     def _repeats(self, change: _Change, conclusion: Conclusion) -> bool:
         """Whether it is only the aftermath of a change that was reported, and that stands."""
         links = self._context.links
+        if conclusion.finding == "failure" and links.down >= {link for link, _ in conclusion.links}:
+            return True
         same = links.revised_by(self._event(change, conclusion, None))
         if (
             same is None

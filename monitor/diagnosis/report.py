@@ -49,7 +49,7 @@ def event_of(
         "repair": "link_restored",
         "disturbance": "disturbance",
         "leak": "leak",
-        "sealed": "link_restored",
+        "sealed": "link_restored" if conclusion.links else "disturbance",
     }
     failed, network = conclusion.finding == "failure", context.network
     leaking, model = conclusion.finding == "leak", context.hydraulics
@@ -57,7 +57,9 @@ def event_of(
     for link, probability in conclusion.links:
         for member in (group := context.groups.get(link, (link,))):
             links[member] += probability / len(group)
-    if conclusion.hypotheses and conclusion.hypotheses[0].cause.uncommanded:
+    if conclusion.finding == "sealed" and not links:
+        reason = "leak_ended"
+    elif conclusion.hypotheses and conclusion.hypotheses[0].cause.uncommanded:
         reason = "uncommanded"
     elif failed and {network.links[link].name for link in links} <= context.channels.commands.keys():
         reason = "commanded"

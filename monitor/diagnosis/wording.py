@@ -30,6 +30,7 @@ _SENSOR_FAULTS: dict[str | None, str] = {
 _DISTURBANCES: dict[str | None, str] = {
     "weighing": "something changed{at}, and the cause is not known yet",
     "merged": "a change{at} proved to be noise, or part of another event",
+    "leak_ended": "the leak{at} ended",
     "input_moved": "the measured input{at} changed",
 }
 _COMMANDS: dict[str | None, str] = {
@@ -85,8 +86,6 @@ class Phrases:
             return "something happened that no single link explains"
         if kind == "leak" and node:
             return f"node {node} is {_adverb(event)}leaking"
-        if kind == "link_restored" and node and not event.candidates:
-            return f"the leak at {node} ended"
         flow = f" about {float(f'{event.flow:.2g}'):g} L/s" if event.flow else ""
         return f"{self._subject(event)} {_adverb(event)}{_verb(event)}{flow}"
 

@@ -13,7 +13,7 @@ from monitor import assumptions
 from monitor.arrays import Bools, Floats, Ints
 from monitor.detection.screening.state import Records
 from monitor.estimation import filter as kernel
-from monitor.estimation.effects import Effect, Effects, in_rows
+from monitor.estimation.effects import LONG_AGO, Effect, Effects, in_rows
 from monitor.estimation.filters import Filters
 from monitor.estimation.recorder import Recorder
 from monitor.estimation.table import row_means
@@ -66,6 +66,7 @@ class Plant:
         running: Whether each relation has been learned, so that its filter runs.
         failed: Those whose arithmetic raised an error when it was last tried.
         swinging: Unmeasured loads swing too far for any relation to hold.
+        started: The time at which the plant first came out of rest.
         groups: The links of an unsensed tank, by the one under whose number they are judged.
     """
 
@@ -107,6 +108,7 @@ class Plant:
         self._commands = self._still = np.unique(np.array(commands, np.int64))
         count = len(relations)
         self.running, self.failed, self.swinging = np.zeros(count, bool), set[int](), False
+        self.started = LONG_AGO
         self.has_run = self.running.copy()
         self._learned_at, self._due = np.zeros(count, np.int64), np.full(count, FEWEST_ROWS + 4)
         self._root_odds, self._paces = np.zeros(count), np.full(len(terms), np.nan)
@@ -141,7 +143,7 @@ class Plant:
         self._follow_table()
         ends = self.ends()
         if self._started():
-            self._due[:], self.running[:] = ends + 2 * FEWEST_ROWS, False
+            self._due[:], self.running[:], self.started = ends + 2 * FEWEST_ROWS, False, self.table.end
         due = (ends >= self._due) | (self.untrue() & (ends - self._learned_at > FEWEST_ROWS))
         if due.any():
             self.learn(np.flatnonzero(due), ends)

@@ -46,7 +46,7 @@ def event(kind, **fields):
         ),
         (event("link_restored", candidates=ONE), f"link a→b came back. {LIKELY}"),
         (event("leak", node="a", loss=5e-5), "node a is leaking. It loses 0.18 an hour."),
-        (event("link_restored", node="a", closes=(1,)), "the leak at a ended."),
+        (event("disturbance", node="a", reason="leak_ended", closes=(1,)), "the leak at a ended."),
         (event("node_failure", candidates=ONE, node="a"), f"node a failed. {LIKELY} It concerns a→b."),
         (
             event("sensor_fault", node="b", reason="step", evidence=SEEN),

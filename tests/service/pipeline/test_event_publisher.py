@@ -189,5 +189,5 @@ def test_a_leak_is_an_alarm_until_its_loss_ends_or_its_node_is_removed(tmp_path)
         service.publisher.configure(Network([("1", "2")]), lambda event: True)
         service.wait(0)
         assert service.view.alarms == {1: here}
-        service.enter(event(3, kind="link_restored", node="2", closes=(1,)))
+        service.enter(event(3, kind="disturbance", node="2", reason="leak_ended", closes=(1,)))
         assert service.view.alarms == {}

@@ -48,7 +48,7 @@ def told_to_stop(table: Table, relation: Relation, link: int, since: Ints) -> Bo
 def spilling(levels: Floats, since: Ints) -> Bools:
     """Whether a level has rested at its highest reading at any time from each row of `since` on."""
     low, high = np.fmin.reduce(levels), np.fmax.reduce(levels)
-    near = np.cumsum(high - levels < assumptions.AT_LIMIT / 2 * (high - low))
+    near = np.cumsum(high - levels < assumptions.AT_LIMIT / 5 * (high - low))
     rests = np.flatnonzero(near[_RESTING_ROWS:] - near[:-_RESTING_ROWS] == _RESTING_ROWS)
     resting: Bools = since <= rests.max(initial=-1)
     return resting

@@ -75,6 +75,7 @@ class SignatureInquiry:
         if not self._two_way or len(self._links) < 2 or self._named:
             return set()
         effects = self._plant.effects.at(own)
+        start = max(start, self._window[1] - 4 * LEAST_WINDOW * self._plant.table.width)
         return {
             n
             for n, one in effects
@@ -104,7 +105,7 @@ class SignatureInquiry:
     def look(self) -> Findings:
         plant, table = self._plant, self._plant.table
         stale = not plant.running[self._ends[0].number] and self._ends[0].learned.width != table.width
-        if stale or not self._relation.learned:
+        if stale or plant.started > self._window[1] or not self._relation.learned:
             return Findings(spent=True)
         look = self._take_in_rows()
         scored = [*of_loads(look), *of_sensors(look), *of_links(look), *of_regions(look), *of_leak(look)]

@@ -25,15 +25,18 @@ def of_loads(look: Look) -> Iterator[Scored]:
             continue
         square = end.step.square + end.wave.square
         odds = look.loads.odds(end.relation.equation.own, look.lengths, square * end.blur)
-        if n:
-            # Neighbours are known to move together only where both are seen to move.
-            odds = odds * np.clip(square / assumptions.TRIGGER**2, 1e-3, 1.0)
+        odds = odds * _seen(n, square)
         if end.relation.equation.sealed:
             # What moves the balance of a node without a load is a misfit, and most of those pass.
             lasted = end.rows / (look.lengths + 2 * LEAST_WINDOW)
             odds = odds / np.minimum(1 + lasted**2, np.exp(assumptions.DECISIVE))
         logs = look.base - look.backgrounds[n] + look.moves[n] + np.log(odds)
         yield Scored(Cause("disturbance", node=end.relation.node), logs)
+
+
+def _seen(n: int, square: Floats) -> Floats:
+    """Neighbours are known to move together only where both are seen to move."""
+    return np.clip(square / assumptions.TRIGGER**2, 1e-3 if n else 1.0, 1.0)
 
 
 def of_sensors(look: Look) -> Iterator[Scored]:
@@ -51,7 +54,7 @@ def of_sensors(look: Look) -> Iterator[Scored]:
         logs = look.any_size([(n, end.misread(own)), *shown]) + odds + _replaced(look, own)
         if unseen := end.unseen_run():
             pulse = end.pulse()
-            ran = alone + load_factor(pulse, end.tails) - np.log(assumptions.MISREAD)
+            ran = alone + load_factor(pulse, end.tails) + np.log(_seen(n, pulse.square) / assumptions.MISREAD)
             logs = np.logaddexp(logs, ran + NEVER * ((np.abs(pulse.size) > unseen) | ~look.timings.abrupt))
         yield Scored(Cause("glitch", node=node), logs)
 

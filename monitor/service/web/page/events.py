@@ -88,7 +88,7 @@ def _row(view: View, event: Event, repair: Event | None) -> dict[str, Any]:
     row: dict[str, Any] = {
         "id": event.id,
         "open": event.id in view.alarms,
-        "tone": "restored" if event.kind == "link_restored" else "past",
+        "tone": "restored" if event.kind == "link_restored" or event.closes else "past",
         "badge": record.state or "",
         "title": wording.title(event, record.origin),
         "when": when(view, event),
