@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from monitor import assumptions
 from monitor.arrays import Floats
 from monitor.detection.screening.state import Records
-from monitor.estimation.learning import Equation, Fit
+from monitor.estimation.learning import Equation, Fit, Rows
 from monitor.estimation.table import row_means, scatter
 from monitor.estimation.terms import FLOW, METERED, READING, signals_of
 
@@ -84,13 +84,21 @@ def resting_drops(terms: Records, values: Floats) -> Iterator[tuple[list[int], f
             yield parallel, float(np.median(spans[resting].mean(axis=1)))
 
 
+def with_steady_weights(rows: Rows, links: int) -> Records:
+    """For a meter that follows its first terms only in the long run, which whitening would play down."""
+    terms, signals = rows.equation.terms.copy(), rows.signals[rows.read]
+    terms["mean"][:links] = np.linalg.lstsq(signals[:, 1:], signals[:, 0], rcond=None)[0][:links]
+    terms["deviation"][:links] = 1e-3 * np.abs(terms["mean"][:links]) + 1e-100
+    return terms
+
+
 def share_among_parallel(terms: Records, fit: Fit) -> None:
     """Readings show only the sum of links that carry by the same term. Each is expected to have its share."""
     alike = defaultdict[object, list[int]](list)
     for column in np.flatnonzero(terms["mean"] == 0).tolist():
-        alike[terms[["kind", "tail", "head", "command", "lag", "one_way", "sign"]][column].item()].append(
-            column
-        )
+        alike[
+            terms[["kind", "tail", "head", "command", "lag", "pace", "one_way", "sign"]][column].item()
+        ].append(column)
     for columns in (one for one in alike.values() if len(one) > 1):
         share = float(fit.weights[columns].mean())
         doubt = np.sqrt(abs(fit.covariance[np.ix_(columns, columns)].sum()))

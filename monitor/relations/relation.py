@@ -122,6 +122,8 @@ class Relation:
         for column in range(len(self.links)):
             if others := list(forms.with_powers(chosen.equation.terms, column)):
                 chosen = _best([chosen, *map(rows, others)], noise)
+        if self.tanks and not self.equation.degree:
+            chosen = rows(forms.with_steady_weights(chosen, len(self.links)))
         if chosen is not present:
             noise, fit = learn_noise(chosen, floor, noise)
         terms = self._doubting_told(chosen, noise) if np.isfinite(self.told).any() else chosen.equation.terms

@@ -42,13 +42,16 @@ class Spills:
                 continue
             levels = table.values[own, :end]
             top, low = np.fmax.reduce(levels), np.fmin.reduce(levels)
-            if top - levels[-1] >= assumptions.AT_LIMIT * (top - low):
+            if not (top - levels[-_FOLLOWED_ROWS:] < assumptions.AT_LIMIT * (top - low)).any():
                 continue
             band = _BAND * float(scatter(levels[None])[0])
-            first = int(np.flatnonzero(top - levels > 2 * band).max(initial=-1)) + 1
-            if not 0 < first < end:
+            # A reading at the end of its range is left out of the rows, and counts as resting.
+            resting = ~(top - levels > 2 * band)
+            end = int(np.flatnonzero(resting)[-1]) + 1
+            first = int(np.flatnonzero(~resting[:end]).max(initial=-1)) + 1
+            if not first or end < len(levels) - _FOLLOWED_ROWS // 2:
                 continue
-            start, last = table.time(first), table.time(end - 1)
+            start, last = table.time(first), table.time(min(end, len(levels) - 1))
             begun = [k for k, one in plant.effects.at(own) if one.spilled and one.end >= start]
             if begun or self._should_rise(n, first, end, band):
                 spill = Effect(own, start, last, math.inf, spilled=True)

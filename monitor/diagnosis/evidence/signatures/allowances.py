@@ -69,7 +69,14 @@ def for_links(look: Look, scored: Scored) -> list[Effect]:
     touched, links = {one.channel for one in effects}, {change.link for change in scored.cause.changes}
     ends = (one for one in look.ends if one.relation.equation.own in touched)
     return effects + [
-        Effect(one.relation.equation.own, first, last, _moved(look, one, best, links)) for one in ends
+        Effect(
+            one.relation.equation.own,
+            first,
+            last,
+            _moved(look, one, best, links),
+            loosened=assumptions.WEIGHT_DOUBT * (lost < 1),
+        )
+        for one in ends
     ]
 
 

@@ -25,6 +25,11 @@ def driven(table: Table, relation: Relation, link: int, since: Ints) -> Bools:
     flows = signals_of(terms, own, degree, table.values, first, end, np.zeros(1))[:, 1]
     read = np.isfinite(flows)
     least = relation.least_flows[relation.links.index(link)]
+    levels = table.values[terms["upper"][0], first:end]
+    levels = levels[np.isfinite(levels)]
+    # A flow dwindles as its tank runs empty.
+    if terms["upper"][0] >= 0 and len(levels) and levels[-1] < terms["floor"][0]:
+        return np.zeros(len(since), bool)
     surplus = np.where(read, flows**2 - least**2, 0.0)
     total, rows = (np.cumsum(one[::-1])[::-1][since - first] for one in (surplus, surplus > 0))
     enough: Bools = (total >= 0) & (rows >= _RUNNING_ROWS * (terms["command"][0] >= 0))

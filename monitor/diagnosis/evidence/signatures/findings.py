@@ -69,7 +69,7 @@ def _slight(look: Look, cause: Cause, best: int) -> bool:
     """A pump or a valve can run unseen between two samples, and no meter follows its law exactly."""
     for end in look.ends if cause.kind == "glitch" else ():
         if end.relation.equation.own == cause.channel:
-            return bool(abs(end.step.size[best]) < assumptions.LEAST_LOSS * end.learned.largest[0])
+            return bool(look.strays(end)[best])
         if end.relation.node == cause.node:
             return bool(abs(end.pulse().size[best]) < end.unseen_run())
     return False

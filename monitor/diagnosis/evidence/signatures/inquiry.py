@@ -154,7 +154,17 @@ class SignatureInquiry:
         loads = Loads(
             plant.effects, plant.rows_watched(), plant.sealed, table.width, self._around(), self._number
         )
-        return Look(self._context, plant, self._number, ends, self._timings, loads, self._before, others[0])
+        return Look(
+            self._context,
+            plant,
+            self._number,
+            ends,
+            self._timings,
+            loads,
+            self._before,
+            others[0],
+            self._named,
+        )
 
     def _allow(self, look: Look, scored: list[Scored], probability: float) -> None:
         self._for_load = allowances.for_load(look, scored[0], probability, self._suspected)

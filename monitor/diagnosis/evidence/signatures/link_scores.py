@@ -16,9 +16,9 @@ from monitor.diagnosis.evidence.signatures.end import End, Signal
 from monitor.diagnosis.evidence.signatures.factors import Estimate, link_factor
 from monitor.diagnosis.evidence.signatures.look import LEAST_WINDOW, NEVER, Look, Scored
 
-LOSSES = np.array([1.0, 0.8, 0.65, 0.5])
-_LOSS_PRIORS = np.log([assumptions.TOTAL, *[(1 - assumptions.TOTAL) / 3] * 3])
-_LOSS_SPACING = np.array([0.0, *[0.07] * 3])
+LOSSES = np.array([1.0, 0.8, 0.65, 0.5, 0.3, 0.15])
+_LOSS_PRIORS = np.log([assumptions.TOTAL, *[(1 - assumptions.TOTAL) / 3] * 5])
+_LOSS_SPACING = np.array([0.0, *[0.07] * 5])
 """Enough for the shares that are tried to cover those between them."""
 
 _Ends = list[tuple[int, End, Signal]]
@@ -26,6 +26,7 @@ _Ends = list[tuple[int, End, Signal]]
 
 def of_links(look: Look) -> Iterator[Scored]:
     before, carrying = look.before, np.zeros(len(look.lengths))
+    slight: list[Floats] = []
     finished = NEVER * (look.progress < LOSSES[1])
     for link in look.relation.links:
         ends = [(n, end, end.signal(link)) for n, end in enumerate(look.ends) if link in end.links]
@@ -41,8 +42,11 @@ def of_links(look: Look) -> Iterator[Scored]:
             (change,) = cause.changes
             if cause.kind == "failure":
                 losses = _changed(look, ends, -share * LOSSES, share * _LOSS_SPACING) + _LOSS_PRIORS
-                losses += np.log(cause.prior) + _partial(look.progress[:, None] * LOSSES, ends)
-                losses += unjudged[:, None]
+                lost = look.progress[:, None] * LOSSES
+                losses += np.log(cause.prior) + _partial(lost, ends)
+                large = lost >= assumptions.LEAST_LOSS
+                slight.append(log_sum(losses + NEVER * large, axis=1))
+                losses += (unjudged + NEVER * _metered_flow(look, ends))[:, None] + NEVER * ~large
                 yield Scored(cause, log_sum(losses, axis=1), losses)
             elif share < 1 or suspicion or not commanded:
                 # Its weight may never have been learned, if it was shut all along.
@@ -53,6 +57,10 @@ def of_links(look: Look) -> Iterator[Scored]:
                 yield Scored(cause, logs + np.log(cause.prior) + finished + unjudged)
         if commanded and share:
             yield _uncommanded(look, link)
+    if slight:
+        # A link that has lost little so far raises no alarm, and counts as a move of the load.
+        node = look.relation.node if look.relation.node >= 0 else None
+        yield Scored(Cause("disturbance", node=node), log_sum(np.array(slight), axis=0))
     if before.whole:
         logs = _changed_together(look, before.whole) + np.log(before.whole.prior)
         yield Scored(before.whole, logs + NEVER * (carrying < 2))
@@ -73,6 +81,7 @@ def _uncommanded(look: Look, link: int) -> Scored:
             cause, _changed(look, ends, -np.array([cause.changes[0].before]), np.zeros(1))[:, 0] + prior
         )
     shares = _changed(look, ends, LOSSES, _LOSS_SPACING) + _LOSS_PRIORS + prior[:, None]
+    shares += NEVER * (LOSSES[-2] > LOSSES)
     return Scored(cause, log_sum(shares, axis=1), shares)
 
 
@@ -107,11 +116,11 @@ def _judged(look: Look, link: int, signal: Signal) -> Bools:
     table, relation = look.table, look.relation
     onsets, end = table.positions(look.timings.start), int(table.position(table.end))
     shown = onsets + np.minimum(look.lengths, (end - onsets) / 2)
-    judged = driven(table, relation, link, shown.astype(np.int64))
+    judged = driven(table, relation, link, shown.astype(np.int64)) | look.reported
     # The rows after a later change of the same link are evidence on that one.
     for one in look.others:
         if one.link == link:
-            judged &= look.timings.start > one.start
+            judged &= look.timings.start > (one.end if one.share and one.end < table.end else one.start)
     if (command := relation.equation.terms["command"][relation.links.index(link)]) >= 0:
         # The first change of a command is what teaches the link's weight.
         commands = table.values[command, max(int(onsets.min()) - LEAST_WINDOW, 0) : end]
@@ -124,7 +133,17 @@ def _partial(lost: Floats, ends: _Ends) -> Floats:
     """The log factor on a change of only these shares so far, which a link that varies by nature
     makes too."""
     natural = -2 * np.log(max(one.strays for _, _, one in ends))
-    return np.where(lost < assumptions.LEAST_LOSS, NEVER, np.where(lost > LOSSES[1], 0.0, natural))
+    return np.where(lost > LOSSES[1], 0.0, natural)
+
+
+def _metered_flow(look: Look, ends: _Ends) -> Bools:
+    """Whether a link has meters, and they all still show most of its flow."""
+    shown = [
+        whole_change(end, one).size > -assumptions.LEAST_LOSS / 2 * one.weight
+        for _, end, one in ends
+        if end.relation.node < 0
+    ]
+    return np.all(shown, axis=0) if shown else np.zeros(len(look.lengths), bool)
 
 
 def _changed_together(look: Look, cause: Cause) -> Floats:
@@ -144,7 +163,8 @@ def _changed_together(look: Look, cause: Cause) -> Floats:
                 _wide(end.step), _wide(one.wave), laws, np.ones(1), deviation, doubt, end.tails
             )
             logs = logs + log_sum(factors, axis=1) - np.log(2) - look.backgrounds[n]
-    return logs + _partial(look.progress, [(0, look.centre, look.centre.signal(link))])
+    partial = _partial(look.progress, [(0, look.centre, look.centre.signal(link))])
+    return logs + partial + NEVER * (look.progress < assumptions.LEAST_LOSS)
 
 
 def _changed(look: Look, ends: _Ends, shares: Floats, spacing: Floats) -> Floats:

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor.arrays import Floats
+from monitor import assumptions
+from monitor.arrays import Bools, Floats
 from monitor.diagnosis.causes import Cause
 from monitor.diagnosis.context import Context
 from monitor.diagnosis.evidence.signatures.end import End
@@ -58,6 +59,7 @@ class Look:
     Attributes:
         number: Of the change.
         others: The effects of other changes on the first end.
+        reported: Whether the change has raised or closed an alarm.
         moves: By end, the log factor of a move of its load.
         backgrounds: By end, the log factor of whatever happens there where a cause does not touch it.
         base: The log odds of one link's failure, times all the backgrounds.
@@ -71,6 +73,7 @@ class Look:
     loads: Loads
     before: Before
     others: Sequence[Effect]
+    reported: bool
 
     def __post_init__(self) -> None:
         table, timings, loads = self.plant.table, self.timings, self.loads
@@ -92,6 +95,12 @@ class Look:
             explained = 2 * whole.size * one.score - whole.size**2 * one.information
             logs += self.ends[n].tails.factor(explained) - self.backgrounds[n]
         return logs
+
+    def strays(self, meter: End) -> Bools:
+        """Whether a meter has left its law by too little for a fault."""
+        size = np.abs(meter.step.size) * self.progress
+        slight: Bools = size < assumptions.LEAST_LOSS * meter.learned.largest[0]
+        return slight
 
     def dated(self, logs: Floats) -> tuple[int, int, int]:
         """The timing in the middle of the posterior, and the earliest start and latest end that are

@@ -47,9 +47,7 @@ def of_sensors(look: Look) -> Iterator[Scored]:
         readers = [(m, one) for m, one in enumerate(look.ends) if m != n and own in one.relation.channels]
         shown = [(m, one.misread(own)) for m, one in readers]
         if node < 0:
-            logs = alone + look.moves[n] + sum(look.moves[m] - look.backgrounds[m] for m, _ in readers)
-            logs = np.logaddexp(logs, look.any_size([(n, end.step), *shown])) if readers else logs
-            yield Scored(Cause("glitch", channel=own), logs + odds)
+            yield Scored(Cause("glitch", channel=own), _of_meter(look, n, shown))
             continue
         logs = look.any_size([(n, end.misread(own)), *shown]) + odds + _replaced(look, own)
         if unseen := end.unseen_run():
@@ -57,6 +55,20 @@ def of_sensors(look: Look) -> Iterator[Scored]:
             ran = alone + load_factor(pulse, end.tails) + np.log(_seen(n, pulse.square) / assumptions.MISREAD)
             logs = np.logaddexp(logs, ran + NEVER * ((np.abs(pulse.size) > unseen) | ~look.timings.abrupt))
         yield Scored(Cause("glitch", node=node), logs)
+
+
+def _of_meter(look: Look, n: int, shown: list[tuple[int, Estimate]]) -> Floats:
+    """It has failed, which the balances that read it must show too, or it strays a little from its law."""
+    end, alone = look.ends[n], look.base - look.backgrounds[n] + look.moves[n]
+    own, square = end.relation.equation.own, end.step.square + end.wave.square
+    failed = alone + sum(
+        look.moves[m] - look.backgrounds[m] + np.log(_seen(1, one.square)) for m, one in shown
+    )
+    failed = np.logaddexp(failed, look.any_size([(n, end.step), *shown])) if shown else failed
+    strays = look.loads.odds(own, look.lengths, square * end.blur) * _seen(n, square)
+    strayed = alone + np.log(strays) + NEVER * ~look.strays(end)
+    logs: Floats = np.logaddexp(failed + np.log(look.loads.misread[own]), strayed)
+    return logs
 
 
 def _replaced(look: Look, own: int) -> Floats:
@@ -83,7 +95,7 @@ def of_leak(look: Look) -> Iterator[Scored]:
     least = assumptions.LEAST_LEAK * (np.abs(centre.learned.weights) @ centre.learned.usual) / 2
     lost = lasting & (centre.step.size < -least) & ~spilling(levels, onsets)
     # A link that has failed leaves a misfit of its own.
-    lost &= (onsets > _LEAK_ROWS) & (not look.context.links.down & set(relation.links))
+    lost &= (onsets > _LEAK_ROWS) & (not look.context.links.shares.keys() & set(relation.links))
     patience = 2 * np.log(np.clip(centre.rows / _LEAK_ROWS, 1e-3, 1.0))
     yield Scored(Cause("leak", node=node), logs + patience + NEVER * ~lost)
     if look.before.leaking:
