@@ -45,6 +45,8 @@ EFFECT = np.dtype(
     + [("link", "i8"), ("uncommanded", "i8")]
 )
 """An accepted change, between two positions in the table. A `moved` of infinity leaves its rows out."""
+_UNKNOWN = 6.0
+"""Times its law's doubt, at which a flow is about as uncertain as it is large."""
 
 
 def term(kind: int, tail: int = -1, **fields: float) -> Records:
@@ -169,6 +171,8 @@ def allow_for(
                 working[row, column + 1] += uncommanded[column, row] * lacking
             if one["doubt"] and np.isfinite(flow):
                 beyond = max(one["low"] - flow, flow - one["high"], 0.0) ** 2
+                # Of a link that was nearly idle, not even the weight is known.
+                beyond *= min(1 + beyond / (max(-one["low"], one["high"]) ** 2 + 1e-300), _UNKNOWN) ** 2
                 extra[row, MOVED] += abs(beyond - memory[column]) * (one["doubt"] * shares[column, row]) ** 2
                 memory[column] = beyond
             if one["jitter"] and one["kind"] == FLOW and one["command"] < 0:

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import log_ndtr
 
 from monitor import assumptions
 from monitor.arrays import Floats
@@ -54,6 +55,13 @@ def with_law(equation: Equation, terms: Records, law: int, values: Floats, end: 
         terms["knee"][curved], terms["blur"][curved] = noise * (typical / noise) ** KNEES[law], noise
         terms["deviation"][curved] *= 2 * np.sqrt(typical)
     return terms
+
+
+def law_evidence(fit: Fit, terms: Records) -> float:
+    """Its logarithm. A law under which a link would carry uphill is less likely."""
+    flows = terms["kind"] == FLOW
+    errors = np.sqrt(np.abs(fit.covariance.diagonal()[flows])) + 1e-150
+    return fit.likelihood + float(log_ndtr(np.maximum(fit.weights[flows] / errors, -3.0)).sum())
 
 
 def with_powers(terms: Records, column: int) -> Iterator[Records]:

@@ -115,7 +115,9 @@ class Relation:
                 terms = terms if _best([plain, rows(tried, law or 1)], noise) is plain else tried
                 chosen = rows(terms, law)
             laws = [chosen if n == law else rows(terms, n) for n in range(len(forms.KNEES))]
-            evidence = np.array([one.likelihood for one in compare(laws, noise, laws[law].extra)])
+            evidence = np.array(
+                [forms.law_evidence(one, terms) for one in compare(laws, noise, laws[law].extra)]
+            )
             own_odds = float(evidence[1:].max() - evidence[0])
             law = 1 + int(evidence[1:].argmax()) if own_odds + root_odds > assumptions.DECISIVE else 0
             chosen = laws[law]

@@ -31,6 +31,11 @@ def driven(table: Table, relation: Relation, link: int, since: Ints) -> Bools:
     if terms["upper"][0] >= 0 and len(levels) and levels[-1] < terms["floor"][0]:
         return np.zeros(len(since), bool)
     surplus = np.where(read, flows**2 - least**2, 0.0)
+    if degree and terms["head"][0] >= 0:
+        # Where both ends move together by more than their drop in a row, not even its sign is known.
+        tails, heads = table.values[[terms["tail"][0], terms["head"][0]]][:, max(first - 1, 0) : end]
+        drops, moves = (tails - heads)[1:], (np.diff(tails) + np.diff(heads)) / 4
+        surplus[len(surplus) - len(drops) :][np.abs(drops) < np.abs(moves)] = -(least**2)
     total, rows = (np.cumsum(one[::-1])[::-1][since - first] for one in (surplus, surplus > 0))
     enough: Bools = (total >= 0) & (rows >= _RUNNING_ROWS * (terms["command"][0] >= 0))
     return enough

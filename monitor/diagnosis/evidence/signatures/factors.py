@@ -69,13 +69,19 @@ def load_factor(step: Estimate, tails: Tails) -> Floats:
     return tails.factor(step.square) + unknown_size(step)
 
 
+def plausible(share: Floats | float) -> Floats:
+    """The log factor on a change by this share of a weight, which is rarely more than all."""
+    logs: Floats = -4 * np.log1p((np.minimum(share, 1e6) / 2) ** 4)
+    return logs
+
+
 def move_factor(step: Estimate, wave: Estimate, share: Floats | float, misfit: float, tails: Tails) -> Floats:
     """For a load's move that, with the probability `misfit`, changes a weight as well.
 
-    That is by a `share` of it, which is rarely more than all.
+    That is by a `share` of it.
     """
     both = tails.factor(step.square + wave.square) + unknown_size(step) + unknown_size(wave)
-    both = both - 4 * np.log1p((np.minimum(share, 1e6) / 2) ** 4)
+    both = both + plausible(share)
     logs: Floats = np.logaddexp(load_factor(step, tails) + np.log1p(-misfit), both + np.log(misfit))
     return logs
 

@@ -13,7 +13,7 @@ from monitor.diagnosis import causes
 from monitor.diagnosis.causes import Cause
 from monitor.diagnosis.evidence.signatures.driven import driven, told_to_stop
 from monitor.diagnosis.evidence.signatures.end import End, Signal
-from monitor.diagnosis.evidence.signatures.factors import Estimate, link_factor
+from monitor.diagnosis.evidence.signatures.factors import Estimate, link_factor, plausible
 from monitor.diagnosis.evidence.signatures.look import LEAST_WINDOW, NEVER, Look, Scored
 
 LOSSES = np.array([1.0, 0.8, 0.65, 0.5, 0.3, 0.15])
@@ -44,6 +44,7 @@ def of_links(look: Look) -> Iterator[Scored]:
                 losses = _changed(look, ends, -share * LOSSES, share * _LOSS_SPACING) + _LOSS_PRIORS
                 lost = look.progress[:, None] * LOSSES
                 losses += np.log(cause.prior) + _partial(lost, ends)
+                losses += np.sum([plausible(_least_share(one)) for _, _, one in ends], axis=0)[:, None]
                 large = lost >= assumptions.LEAST_LOSS
                 slight.append(log_sum(losses + NEVER * large, axis=1))
                 losses += (unjudged + NEVER * _metered_flow(look, ends))[:, None] + NEVER * ~large
@@ -134,6 +135,13 @@ def _partial(lost: Floats, ends: _Ends) -> Floats:
     makes too."""
     natural = -2 * np.log(max(one.strays for _, _, one in ends))
     return np.where(lost > LOSSES[1], 0.0, natural)
+
+
+def _least_share(one: Signal) -> Floats:
+    """Of its weight, that a link's wave has surely changed by."""
+    least = np.maximum(np.abs(one.wave.size) - 2 / np.sqrt(one.wave.information + 1e-300), 0.0)
+    share: Floats = least / np.hypot(one.weight, one.deviation)
+    return share
 
 
 def _metered_flow(look: Look, ends: _Ends) -> Bools:
