@@ -73,6 +73,9 @@ DECISIVE = 3.0
 """The log odds, about twenty to one, from which one flow law is taken over another."""
 TRIGGER = 4.5
 """Calibrated errors at which an estimate earns a look. An alarm needs more, so this only limits the work."""
+NOISE_DOUBT = 50.0
+"""The factor in favour of nothing having happened. No record vouches for errors rarer than it is long, and a
+real change soon outgrows this."""
 MARGIN = 0.75
 """A link is watched if it would be named even with this share of the expected evidence's size."""
 

@@ -23,6 +23,7 @@ Reason = Literal[
     "no_link",
     "balance",
     "weighing",
+    "undecided",
     "merged",
     "leak_ended",
     "step",

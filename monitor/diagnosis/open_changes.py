@@ -163,7 +163,8 @@ class OpenChanges:
             elif change.event and (change.event.kind != "disturbance" or change.event.closes):
                 events = self._report(change, self._plain(change, conclusion, "weighing"))
         if last:
-            events += self._take_back(change, "balance" if something >= assumptions.MENTION else "merged")
+            reason: Reason = "balance" if something >= assumptions.MENTION else "merged"
+            events += self._take_back(change, "undecided" if chance >= assumptions.MENTION else reason)
             self._end(change)
         return events
 

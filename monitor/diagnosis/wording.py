@@ -29,6 +29,7 @@ _SENSOR_FAULTS: dict[str | None, str] = {
 }
 _DISTURBANCES: dict[str | None, str] = {
     "weighing": "something changed{at}, and the cause is not known yet",
+    "undecided": "something changed{at}",
     "merged": "a change{at} proved to be noise, or part of another event",
     "leak_ended": "the leak{at} ended",
     "input_moved": "the measured input{at} changed",
@@ -41,6 +42,7 @@ _WHY_NO_LINK: dict[str | None, str] = {
     "size": "No link's failure would be of this size.",
     "one_end": "A failed link would have moved its other end too.",
     "no_link": "No failed link would move the sensors in this way.",
+    "undecided": "It may have been a link, but a load would look too much the same for an alarm.",
     "balance": "That fits better than any failed link.",
 }
 

@@ -14,7 +14,7 @@ import numpy as np
 from scipy.special import log_ndtr
 
 from monitor import assumptions
-from monitor.arrays import Floats
+from monitor.arrays import Bools, Floats
 
 _SIZES = 2 * np.log(assumptions.SIZE_RANGE) / np.sqrt(2 * np.pi)
 
@@ -67,6 +67,11 @@ def unknown_size(estimate: Estimate) -> Floats:
 
 def load_factor(step: Estimate, tails: Tails) -> Floats:
     return tails.factor(step.square) + unknown_size(step)
+
+
+def known(weight: Floats, deviation: Floats) -> Bools:
+    """Whether a weight is known well enough that one relation alone can tell its loss by its size."""
+    return assumptions.LEAST_LOSS * np.abs(weight) > deviation
 
 
 def plausible(share: Floats | float) -> Floats:

@@ -13,13 +13,15 @@ from monitor.diagnosis import causes
 from monitor.diagnosis.causes import Cause
 from monitor.diagnosis.evidence.signatures.driven import driven, told_to_stop
 from monitor.diagnosis.evidence.signatures.end import End, Signal
-from monitor.diagnosis.evidence.signatures.factors import Estimate, link_factor, plausible
+from monitor.diagnosis.evidence.signatures.factors import Estimate, known, link_factor, plausible
 from monitor.diagnosis.evidence.signatures.look import LEAST_WINDOW, NEVER, Look, Scored
 
 LOSSES = np.array([1.0, 0.8, 0.65, 0.5, 0.3, 0.15])
 _LOSS_PRIORS = np.log([assumptions.TOTAL, *[(1 - assumptions.TOTAL) / 3] * 5])
 _LOSS_SPACING = np.array([0.0, *[0.07] * 5])
 """Enough for the shares that are tried to cover those between them."""
+_VAGUE = np.log(0.25)
+"""On a link whose weight is hardly known, where no second end confirms it. It would fit any load's step."""
 
 _Ends = list[tuple[int, End, Signal]]
 
@@ -45,6 +47,8 @@ def of_links(look: Look) -> Iterator[Scored]:
                 lost = look.progress[:, None] * LOSSES
                 losses += np.log(cause.prior) + _partial(lost, ends)
                 losses += np.sum([plausible(_least_share(one)) for _, _, one in ends], axis=0)[:, None]
+                if len(ends) == 1:
+                    losses += _VAGUE * ~known(ends[0][2].weight, ends[0][2].deviation)[:, None]
                 large = lost >= assumptions.LEAST_LOSS
                 slight.append(log_sum(losses + NEVER * large, axis=1))
                 losses += (unjudged + NEVER * _metered_flow(look, ends))[:, None] + NEVER * ~large
@@ -75,7 +79,7 @@ def _uncommanded(look: Look, link: int) -> Scored:
     ]
     signal, onsets = ends[0][2], look.table.positions(look.timings.start).astype(np.int64)
     judged = told_to_stop(look.table, look.relation, link, onsets) & look.timings.abrupt
-    judged &= assumptions.LEAST_LOSS * signal.weight > signal.deviation
+    judged &= known(signal.weight, signal.deviation)
     prior = np.log(cause.prior) + NEVER * ~judged
     if cause.kind == "repair":
         return Scored(
@@ -126,7 +130,7 @@ def _judged(look: Look, link: int, signal: Signal) -> Bools:
         # The first change of a command is what teaches the link's weight.
         commands = table.values[command, max(int(onsets.min()) - LEAST_WINDOW, 0) : end]
         if np.fmax.reduce(commands) > np.fmin.reduce(commands):
-            judged &= assumptions.LEAST_LOSS * signal.weight > signal.deviation
+            judged &= known(signal.weight, signal.deviation)
     return judged
 
 

@@ -85,7 +85,8 @@ class Look:
             [move_factor(end.step, end.wave, end.wave_share, loads.misfit, end.tails) for end in self.ends]
         )
         self.backgrounds = np.logaddexp(np.log1p(-self.together), np.log(self.together) + self.moves)
-        self.base = timings.weight + np.log(self.context.settings.failure_rate) + self.backgrounds.sum(axis=0)
+        rate = self.context.settings.failure_rate / assumptions.NOISE_DOUBT
+        self.base = timings.weight + np.log(rate) + self.backgrounds.sum(axis=0)
 
     def any_size(self, shown: Sequence[tuple[int, Estimate]]) -> Floats:
         """For a cause whose size is unknown, but is the same at all the ends that show it."""

@@ -18,6 +18,7 @@ from monitor.diagnosis.evidence.signatures.end import WEIGHT_AGE
 from monitor.diagnosis.evidence.signatures.factors import (
     Estimate,
     Tails,
+    known,
     link_factor,
     load_factor,
     move_factor,
@@ -124,10 +125,15 @@ class Outlook:
         np.add.at(backgrounds, self.links, background)
         np.add.at(others, self.links, odds * np.exp(load - background))
         prior = assumptions.TOTAL if lost == 1 else (1 - assumptions.TOTAL) / 2
-        rival = np.logaddexp(-np.log(context.settings.failure_rate), np.log(others + 1e-300) + backgrounds)
+        rival = np.logaddexp(
+            np.log(assumptions.NOISE_DOUBT / context.settings.failure_rate),
+            np.log(others + 1e-300) + backgrounds,
+        )
         sure = links + np.log(prior / self._loads.overconfidence) - rival > _log_odds(
             1 - (1 - assumptions.RAISE) / 2
         )
+        alone = np.bincount(self.links, minlength=count)[self.links] == 1
+        sure[self.links[alone & ~known(self._sizes, self.deviations)]] = False
         self._add_regions(sure, lost, rivals)
         rows = np.where(sure.any(axis=1), self._spans[sure.argmax(axis=1)] + _LATENCY_ROWS, np.inf)
         seconds: Floats = rows * (self._plant.table.width or 1) / NS
@@ -164,25 +170,25 @@ class Outlook:
                 logs = load_factor(
                     estimate, Tails(estimate.square, estimate.square, calibration.degrees(records))
                 )
-                sure[link] |= logs + np.log(context.settings.failure_rate * self._spans / 8) > _log_odds(
-                    assumptions.RAISE
-                )
+                sure[link] |= logs + np.log(
+                    context.settings.failure_rate / assumptions.NOISE_DOUBT * self._spans / 8
+                ) > _log_odds(assumptions.RAISE)
 
     def strengths(self) -> dict[int, Strength]:
         """From each link's oldest probe that has a record, at all its ends together."""
         shares, terms = self._context.links.shares, np.arange(len(self.links))
         age = np.maximum((self._wholes[..., kernel.COUNT] >= assumptions.PRIOR_COUNT).sum(axis=1) - 1, 0)
         records, factors = self._wholes[terms, age], calibration.inflation(self._wholes)[terms, age]
-        known = (self._sizes > 2 * self.deviations) & (records[:, kernel.LATEST_INFORMATION] > 0)
+        sure = (self._sizes > 2 * self.deviations) & (records[:, kernel.LATEST_INFORMATION] > 0)
         weights, records, factors, links = (
-            self.weights[known],
-            records[known],
-            factors[known],
-            self.links[known],
+            self.weights[sure],
+            records[sure],
+            factors[sure],
+            self.links[sure],
         )
         change = records[:, kernel.LATEST] / records[:, kernel.LATEST_INFORMATION] / weights
         lost = 1 - np.array([shares.get(link, 1.0) for link in links.tolist()]) - change
-        doubt = np.hypot(self.deviations[known] / weights, assumptions.WEIGHT_DOUBT)
+        doubt = np.hypot(self.deviations[sure] / weights, assumptions.WEIGHT_DOUBT)
         precision = 1 / (factors / records[:, kernel.LATEST_INFORMATION] / weights**2 + (lost * doubt) ** 2)
         total, pull = np.bincount(links, precision), np.bincount(links, precision * lost)
         found = {
