@@ -172,7 +172,8 @@ def allow_for(
             if one["doubt"] and np.isfinite(flow):
                 beyond = max(one["low"] - flow, flow - one["high"], 0.0) ** 2
                 # Of a link that was nearly idle, not even the weight is known.
-                beyond *= min(1 + beyond / (max(-one["low"], one["high"]) ** 2 + 1e-300), _UNKNOWN) ** 2
+                largest = max(-one["low"], one["high"])
+                beyond *= min(1 + beyond / ((3 * largest) ** 2 + 1e-300), _UNKNOWN) ** 2
                 extra[row, MOVED] += abs(beyond - memory[column]) * (one["doubt"] * shares[column, row]) ** 2
                 memory[column] = beyond
             if one["jitter"] and one["kind"] == FLOW and one["command"] < 0:

@@ -16,6 +16,8 @@ from monitor.samples import Channels
 
 _PACES = (1 / 2, 1 / 8, 1 / 32)
 _MOST_NEIGHBOURS = 4
+_SENSED = 0.75
+"""The least share of nodes with sensors. Fewer were placed for their jumps, which name the very link."""
 
 
 @dataclass(frozen=True)
@@ -86,6 +88,8 @@ def unsensed_tank(network: Network, dynamics: Dynamics, channels: Channels, node
         or dynamics.matrices is not None
         or dynamics.relative_degree != 1
     ):
+        return None
+    if len(channels.sensors) < _SENSED * len(network.nodes):
         return None
     pipes: dict[int, list[int]] = {}
     drives = list(channels.inputs_of.get(network.nodes[node], ()))

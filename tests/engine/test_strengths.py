@@ -6,7 +6,7 @@ import pytest
 from monitor import Dynamics, Engine
 from monitor.samples import NS
 from monitor.simulation.field import Change, Process
-from tests.engine.tanks import PIPES, TANKS, Watched, busiest, named
+from tests.engine.tanks import PIPES, STREAMS, TANKS, Watched, busiest, named
 from tests.engine.trials import on_most_seeds
 
 
@@ -55,7 +55,7 @@ def test_the_expected_reading_follows_a_healthy_node_and_parts_from_it_at_a_fail
 
 
 def test_nothing_is_expected_without_a_balance_or_outside_the_rows():
-    plant = Watched(0, duration=400, nodes=list("abc"))
+    plant = Watched(0, duration=400, nodes=list("abc"), network=STREAMS)
     assert Engine(PIPES, Dynamics(1), PIPES.nodes).expected("b", 0) is None
     plant.events()
     assert plant.engine.expected("b", 300 * NS) is not None

@@ -69,6 +69,12 @@ def load_factor(step: Estimate, tails: Tails) -> Floats:
     return tails.factor(step.square) + unknown_size(step)
 
 
+def noise_doubt(degrees: Floats | float) -> Floats:
+    """The log factor in favour of nothing having happened. Heavy tails hold some of it already."""
+    logs: Floats = np.log(assumptions.NOISE_DOUBT) * np.square(degrees / assumptions.MOST_DEGREES)
+    return logs
+
+
 def known(weight: Floats, deviation: Floats) -> Bools:
     """Whether a weight is known well enough that one relation alone can tell its loss by its size."""
     return assumptions.LEAST_LOSS * np.abs(weight) > deviation

@@ -13,7 +13,7 @@ from monitor.arrays import Bools, Floats
 from monitor.diagnosis.causes import Cause
 from monitor.diagnosis.context import Context
 from monitor.diagnosis.evidence.signatures.end import End
-from monitor.diagnosis.evidence.signatures.factors import Estimate, move_factor, unknown_size
+from monitor.diagnosis.evidence.signatures.factors import Estimate, move_factor, noise_doubt, unknown_size
 from monitor.diagnosis.evidence.signatures.timings import Timings
 from monitor.diagnosis.loads import Loads
 from monitor.estimation.effects import Effect
@@ -85,8 +85,8 @@ class Look:
             [move_factor(end.step, end.wave, end.wave_share, loads.misfit, end.tails) for end in self.ends]
         )
         self.backgrounds = np.logaddexp(np.log1p(-self.together), np.log(self.together) + self.moves)
-        rate = self.context.settings.failure_rate / assumptions.NOISE_DOUBT
-        self.base = timings.weight + np.log(rate) + self.backgrounds.sum(axis=0)
+        rate = np.log(self.context.settings.failure_rate) - noise_doubt(self.centre.tails.degrees)
+        self.base = timings.weight + rate + self.backgrounds.sum(axis=0)
 
     def any_size(self, shown: Sequence[tuple[int, Estimate]]) -> Floats:
         """For a cause whose size is unknown, but is the same at all the ends that show it."""

@@ -22,6 +22,7 @@ from monitor.diagnosis.evidence.signatures.factors import (
     link_factor,
     load_factor,
     move_factor,
+    noise_doubt,
 )
 from monitor.diagnosis.loads import Loads
 from monitor.estimation import filter as kernel
@@ -125,10 +126,10 @@ class Outlook:
         np.add.at(backgrounds, self.links, background)
         np.add.at(others, self.links, odds * np.exp(load - background))
         prior = assumptions.TOTAL if lost == 1 else (1 - assumptions.TOTAL) / 2
-        rival = np.logaddexp(
-            np.log(assumptions.NOISE_DOUBT / context.settings.failure_rate),
-            np.log(others + 1e-300) + backgrounds,
-        )
+        nothing = np.zeros((count, 1))
+        np.maximum.at(nothing, self.links, noise_doubt(self._degrees))
+        nothing -= np.log(context.settings.failure_rate)
+        rival = np.logaddexp(nothing, np.log(others + 1e-300) + backgrounds)
         sure = links + np.log(prior / self._loads.overconfidence) - rival > _log_odds(
             1 - (1 - assumptions.RAISE) / 2
         )
@@ -170,9 +171,10 @@ class Outlook:
                 logs = load_factor(
                     estimate, Tails(estimate.square, estimate.square, calibration.degrees(records))
                 )
-                sure[link] |= logs + np.log(
-                    context.settings.failure_rate / assumptions.NOISE_DOUBT * self._spans / 8
-                ) > _log_odds(assumptions.RAISE)
+                logs -= noise_doubt(calibration.degrees(records))
+                sure[link] |= logs + np.log(context.settings.failure_rate * self._spans / 8) > _log_odds(
+                    assumptions.RAISE
+                )
 
     def strengths(self) -> dict[int, Strength]:
         """From each link's oldest probe that has a record, at all its ends together."""
