@@ -47,6 +47,8 @@ EFFECT = np.dtype(
 """An accepted change, between two positions in the table. A `moved` of infinity leaves its rows out."""
 _UNKNOWN = 6.0
 """Times its law's doubt, at which a flow is about as uncertain as it is large."""
+_PLAY = 1.1
+"""A law's error stays as it is while its flow only wavers, by less than this factor in the square."""
 
 
 def term(kind: int, tail: int = -1, **fields: float) -> Records:
@@ -174,6 +176,7 @@ def allow_for(
                 # Of a link that was nearly idle, not even the weight is known.
                 largest = max(-one["low"], one["high"])
                 beyond *= min(1 + beyond / ((3 * largest) ** 2 + 1e-300), _UNKNOWN) ** 2
+                beyond = min(max(memory[column], beyond / _PLAY), beyond * _PLAY)
                 extra[row, MOVED] += abs(beyond - memory[column]) * (one["doubt"] * shares[column, row]) ** 2
                 memory[column] = beyond
             if one["jitter"] and one["kind"] == FLOW and one["command"] < 0:
