@@ -43,7 +43,12 @@ class Loads:
             if number != without and not (one.start < during[1] and during[0] < one.start + one.length)
         ]
         expected = 2 * rows.sum() / assumptions.ROWS_A_FAILURE
-        self.overconfidence = max((1 + sum(one.suspected for one in others)) / (1 + expected), 1.0) ** 2
+        named = sum(
+            number != without and any(one.link >= 0 for one in own)
+            for number, own in effects.by_number.items()
+        )
+        looked = sum(one.suspected for one in others) + max(named - 1, 0)
+        self.overconfidence = max((1 + looked) / (1 + expected), 1.0) ** 2
         """Where changes have looked like a link's more often than links fail, the next needs odds so many
         times higher, for each of its ends."""
         steps = np.bincount(

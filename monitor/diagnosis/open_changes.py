@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from msgspec.structs import replace
 
 from monitor import assumptions
+from monitor.diagnosis.causes import Finding
 from monitor.diagnosis.context import Context
 from monitor.diagnosis.decision import Conclusion, chance_of_alarm, conclude, reportable, stands
 from monitor.diagnosis.events import Event, Reason
@@ -41,6 +42,8 @@ class _Change:
     reported: Conclusion | None = None
     """What opened or closed an alarm."""
     event: Event | None = None
+    sure_of: Finding | None = None
+    """What the last look found as likely as an alarm needs."""
 
 
 class OpenChanges:
@@ -140,11 +143,19 @@ class OpenChanges:
             [],
             change.reported if change.reported and stands(change.reported, findings.weighed) else None,
         )
+        earlier, change.sure_of = (
+            change.sure_of,
+            conclusion.finding if conclusion and reportable(conclusion) else None,
+        )
+        # One look of many can reach the mark by chance, so it takes two in a row.
+        sure = (
+            conclusion
+            and change.sure_of
+            and (last or earlier == change.sure_of or conclusion.confidence > assumptions.SETTLED)
+        )
         if conclusion is None:
             last |= age > max(2 * span, _CONFIRMING_ROWS * table.width)
-        elif conclusion.alarming and (
-            reportable(conclusion) or (standing and standing.finding == conclusion.finding)
-        ):
+        elif conclusion.alarming and (sure or (standing and standing.finding == conclusion.finding)):
             events = self._report_alarm(change, conclusion)
             last |= confirmed and (
                 not change.reported or (conclusion.settled and conclusion.confidence > assumptions.SETTLED)
