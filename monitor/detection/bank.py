@@ -81,6 +81,7 @@ class Bank:
         self._resuming = np.zeros(len(is_input), bool)
         self._findings = np.zeros(64, trust.FINDING)
         self.is_input, self.trust = is_input, np.zeros(len(is_input), trust.TRUST)
+        self.trust["scale"] = 1.0
         self.latest: Ints = self._channels["latest"]
         """The time up to which each channel's samples are final."""
         self.period: Ints = self._channels["period"]
@@ -192,7 +193,7 @@ class Bank:
 
     def average(self, edges: Ints, width: int, done: Ints, values: Floats) -> None:
         """Fill `values`, shaped (channel, row), with means between the edges, from the rows not `done`."""
-        average(self._channels, self._memory.raw, self.trust["offset"], edges, width, done, values)
+        average(self._channels, self._memory.raw, self.trust, edges, width, done, values)
 
     def noise(self) -> Floats:
         """The variance of each channel's samples about the cubic through their neighbours, less its own."""

@@ -14,7 +14,7 @@ _POINTS_IF_IRREGULAR = 4
 
 @entry
 def average(
-    channels: Records, rings: Records, offsets: Floats, edges: Ints, width: int, done: Ints, values: Floats
+    channels: Records, rings: Records, trust: Records, edges: Ints, width: int, done: Ints, values: Floats
 ) -> None:
     """Fill each channel's rows from `done` on, and move `done` past those that are final.
 
@@ -56,7 +56,7 @@ def average(
                     total = math.nan
                 else:
                     total += before["value"] if holds else _between(before, after, time)
-            values[channel, row] = total / points + offsets[channel]
+            values[channel, row] = trust[channel]["scale"] * total / points + trust[channel]["offset"]
             if final:
                 done[channel] = row + 1
             elif math.isnan(total):

@@ -34,10 +34,11 @@ TRUST = np.dtype(
             "high",
         )
     ]
-    + [(name, "f8") for name in ("anchor", "jump", "since_square", "offset")]
+    + [(name, "f8") for name in ("anchor", "jump", "since_square", "scale", "offset")]
     + [("run", "i8", 2), ("longest", "i8", 2)]
 )
-"""A `run` is of equal readings, or of readings on a straight line. `offset` is added to the sensor's rows."""
+"""A `run` is of equal readings, or of readings on a straight line. The sensor's rows are `scale` times its
+readings plus `offset`, which keeps them in the unit and on the datum that it first had."""
 FINDING = np.dtype([(name, "i8") for name in ("channel", "kind", "start", "end")] + [("size", "f8")])
 _MEMORY = 128
 """Samples from which the usual change is known."""
@@ -175,10 +176,21 @@ def _settle(own: Record, index: int, value: float, still: bool, frozen: float) -
         return TRUSTED
     own["state"] = TRUSTED
     if far:
-        own["offset"] -= own["jump"]
+        _follow_change(own)
         own["seen"], own["square"], own["largest"], own["quantum"] = 0, 0.0, 0.0, 0.0
         return CHANGED
     if 2 * abs(moved) < abs(own["jump"]):
         return WILD
     own["largest"] = max(own["largest"], min(abs(own["jump"]) / 2, 1.5 * own["largest"]))
     return STEPPED
+
+
+@rare
+def _follow_change(own: Record) -> None:
+    """In a new unit, a reading's changes grow by as much as it does. On a new datum they stay the same."""
+    factor = (own["anchor"] + own["jump"]) / own["anchor"] if own["anchor"] else 0.0
+    grown = math.sqrt(own["since_square"] / own["calm"] / own["square"]) if own["square"] else 0.0
+    if factor > 0 and grown > 0 and abs(math.log(grown / factor)) < abs(math.log(grown)):
+        own["scale"] /= factor
+    else:
+        own["offset"] -= own["scale"] * own["jump"]

@@ -143,16 +143,7 @@ class OpenChanges:
             [],
             change.reported if change.reported and stands(change.reported, findings.weighed) else None,
         )
-        earlier, change.sure_of = (
-            change.sure_of,
-            conclusion.finding if conclusion and reportable(conclusion) else None,
-        )
-        # One look of many can reach the mark by chance, so it takes two in a row.
-        sure = (
-            conclusion
-            and change.sure_of
-            and (last or earlier == change.sure_of or conclusion.confidence > assumptions.SETTLED)
-        )
+        sure = self._sure(change, conclusion, last)
         if conclusion is None:
             last |= age > max(2 * span, _CONFIRMING_ROWS * table.width)
         elif conclusion.alarming and (sure or (standing and standing.finding == conclusion.finding)):
@@ -178,6 +169,14 @@ class OpenChanges:
             events += self._take_back(change, "undecided" if chance >= assumptions.MENTION else reason)
             self._end(change)
         return events
+
+    def _sure(self, change: _Change, conclusion: Conclusion | None, last: bool) -> bool:
+        """One look of many can reach the mark by chance. So it takes two in a row, or one as sure as two."""
+        earlier, change.sure_of = change.sure_of, None
+        if not (conclusion and reportable(conclusion)):
+            return False
+        change.sure_of = conclusion.finding
+        return last or earlier == conclusion.finding or 1 - conclusion.confidence < (1 - assumptions.RAISE) ** 2
 
     def _report_alarm(self, change: _Change, conclusion: Conclusion) -> list[Event]:
         earlier = []

@@ -127,6 +127,7 @@ def _rows_of(rows: Rows, channels: Ints) -> Rows:
         rows,
         values=taken(rows.values, channels, np.nan),
         done=done,
+        scales=taken(rows.scales, channels, 1.0),
         offsets=taken(rows.offsets, channels, 0.0),
     )
 

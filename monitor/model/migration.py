@@ -38,7 +38,7 @@ def from_version_1(rest: dict[str, Any], rows: dict[str, Any]) -> None:
             [one._replace(start=LONG_AGO, end=LONG_AGO, share=0.0) for one in opened]
         )
     if rows:
-        rows["offsets"] = np.zeros(len(rows["done"]))
+        rows["scales"], rows["offsets"] = np.ones(len(rows["done"])), np.zeros(len(rows["done"]))
 
 
 def _effects(channel: int, old: dict[str, Any]) -> list[Effect]:

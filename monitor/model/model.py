@@ -30,13 +30,14 @@ class Rows:
     """Rows from the last one until the width is reconsidered."""
     weighed: int
     """The time up to which all changes in them have been found."""
+    scales: Floats
     offsets: Floats
-    """By channel, what is added to its readings since its sensor changed."""
+    """By channel, what its readings are multiplied by, and what is added, since its sensor changed."""
 
     def __post_init__(self) -> None:
         if (
             self.values.shape != (len(self.done), len(self.edges) - 1)
-            or self.offsets.shape != self.done.shape
+            or not self.scales.shape == self.offsets.shape == self.done.shape
             or self.width <= 0
             or (np.diff(self.edges) < self.width).any()
             or ((self.done < 0) | (self.done >= len(self.edges))).any()

@@ -38,6 +38,7 @@ def model_of(parts: Parts) -> Model:
             table.width,
             parts.watch.recorder.review - table.dropped - table.count,
             table.time(max(table.count - _UNTESTED_ROWS, 0)),
+            context.bank.trust["scale"].copy(),
             context.bank.trust["offset"].copy(),
         )
     channels = {}
@@ -81,7 +82,7 @@ def install(model: Model, parts: Parts) -> list[Notice]:
         table.load(model.rows.values, model.rows.edges, model.rows.width)
         table.done[:] = np.maximum(model.rows.done - (len(model.rows.edges) - 1 - table.count), 0)
         watch.recorder.review = table.count + model.rows.review
-        context.bank.trust["offset"] = model.rows.offsets
+        context.bank.trust["scale"], context.bank.trust["offset"] = model.rows.scales, model.rows.offsets
     _install_alarms(past, parts, numbers)
     if model.rows:
         undecided = {numbers[number]: one for number, one in past.undecided.items() if number in numbers}

@@ -30,7 +30,13 @@ def for_load(look: Look, top: Scored, probability: float, suspected: float) -> l
         return []
     shared = np.exp(np.log(look.together[best]) + look.moves[:, best] - look.backgrounds[:, best])
     alone = load_factor(centre.step, centre.tails)[best] + np.log1p(-look.loads.misfit) - look.moves[0, best]
+    # A reading that steps moves the terms of its neighbours, whose weights would otherwise take that up.
+    readers = [one for one in look.ends[1:] if misread and own in one.relation.channels]
+    unit = (NS / look.table.width) ** look.relation.equation.degree
     return [
+        Effect(one.relation.equation.own, start, end, _rounded(abs(reading.size[best]) * unit))
+        for one in readers
+    ] + [
         Effect(
             own,
             start,

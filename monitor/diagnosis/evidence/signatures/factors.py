@@ -112,6 +112,8 @@ def link_factor(
         carried: The step that a unit change of the weight makes.
         doubt: The error of the step that the change should make, apart from the weight's.
     """
+    # However wrong a law is, no flow runs the other way.
+    doubt = np.where(carried * change * step.score < 0, 0.0, doubt)
     kept, prior = 1 / (1 + step.information * doubt**2), 1 / deviation**2
     precision = wave.information + carried**2 * step.information * kept + prior
     pull = wave.score + carried * step.score * kept + change * prior

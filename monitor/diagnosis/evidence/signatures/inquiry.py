@@ -37,6 +37,7 @@ class SignatureInquiry:
         self._window, self._fine = (trigger.time - window, trigger.time), False
         self._timings = timings_for(table, relation.channels, *self._window, fine=False)
         self._span, self._suspected, self._named = (trigger.time - trigger.span, trigger.time), 0.0, False
+        self._unseen = False
         earlier = [one for _, one in plant.effects.at(trigger.channel)]
         self._held = {link: share_at(earlier, link, self._around()[0]) for link in links}
         self._two_way = relation.node >= 0 and not (
@@ -66,7 +67,7 @@ class SignatureInquiry:
     def _around(self) -> tuple[int, int]:
         """The times between which another change may be this very one."""
         margin, (start, end) = LEAST_WINDOW * self._plant.table.width, self._span
-        return start - margin, min(end, start + 4 * margin) + margin
+        return start - margin, (end if self._unseen else min(end, start + 4 * margin)) + margin
 
     def _twins(self) -> set[int]:
         """The changes that have just named one of this node's links from its far end, when all may have
@@ -125,7 +126,7 @@ class SignatureInquiry:
         )
         self._suspected = max(self._suspected, chance_of_alarm(weighed))
         findings = findings_of(look, scored[0], weighed, strength)
-        self._span = findings.start, findings.end
+        self._span, self._unseen = (findings.start, findings.end), findings.unseen
         if self._suspected > assumptions.MENTION / 2 and not self._fine:
             self._fine, self._timings = (
                 True,

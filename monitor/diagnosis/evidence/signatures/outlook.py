@@ -32,6 +32,8 @@ from monitor.samples import NS
 
 _VAGUE = 0.25
 """A strength whose 95% range is wider than from nothing to all says nothing."""
+_SLIGHT = 0.75 * assumptions.LEAST_LOSS
+"""A loss that raises no alarm, which a partial one must be told from."""
 _LATENCY_ROWS = 12
 """Until rows are taken in, and a first look follows."""
 
@@ -111,18 +113,22 @@ class Outlook:
             Estimate(actual * self._wave, self._wave),
         )
         tails = Tails(step.square + wave.square, step.square, self._degrees)
-        deviation = np.hypot(lost * self.deviations[:, None], assumptions.WEIGHT_DOUBT * change)
-        named = link_factor(
-            step, wave, flows, change, deviation, assumptions.WEIGHT_DOUBT * change * flows, tails
-        )
+
+        def factor(share: float) -> Floats:
+            """For the loss of this share, summed over each link's ends."""
+            size, logs = change * share / lost, np.zeros((count, len(self._spans)))
+            doubt = assumptions.WEIGHT_DOUBT * size
+            deviation = np.hypot(share * self.deviations[:, None], doubt)
+            np.add.at(logs, self.links, link_factor(step, wave, flows, size, deviation, doubt * flows, tails))
+            return logs
+
         load, together = (
             move_factor(step, wave, lost, self._loads.misfit, tails),
             self._loads.coincidence(1.0),
         )
         background = np.logaddexp(np.log1p(-together), np.log(together) + load)
         odds = self._loads.odds(self._plant.own_channels[self.relations][:, None], 1.0, tails.best) * rivals
-        links, backgrounds, others = np.zeros((3, count, len(self._spans)))
-        np.add.at(links, self.links, named)
+        backgrounds, others = np.zeros((2, count, len(self._spans)))
         np.add.at(backgrounds, self.links, background)
         np.add.at(others, self.links, odds * np.exp(load - background))
         prior = assumptions.TOTAL if lost == 1 else (1 - assumptions.TOTAL) / 2
@@ -130,7 +136,9 @@ class Outlook:
         np.maximum.at(nothing, self.links, noise_doubt(self._degrees))
         nothing -= np.log(context.settings.failure_rate)
         rival = np.logaddexp(nothing, np.log(others + 1e-300) + backgrounds)
-        sure = links + np.log(prior / self._loads.overconfidence) - rival > _log_odds(
+        if lost < 1:
+            rival = np.logaddexp(rival, factor(_SLIGHT) + np.log(prior))
+        sure = factor(lost) + np.log(prior / self._loads.overconfidence) - rival > _log_odds(
             1 - (1 - assumptions.RAISE) / 2
         )
         alone = np.bincount(self.links, minlength=count)[self.links] == 1
