@@ -57,6 +57,8 @@ SIZE_RANGE = 100.0
 """A step of unknown cause is as likely to have any size, on a log scale, over this factor."""
 WEIGHT_DOUBT = 0.2
 """The share by which a link's flow may differ from its learned law, however long the record."""
+WEIGHT_STRAY = 1.5
+"""The factor on a learned weight's error, which takes the noise as known though the same rows taught both."""
 LAW_DOUBT = 0.15
 """Of a flow's change beyond the range that was learned: or twice this where it may be either law."""
 SHAPE_DOUBT = 0.04

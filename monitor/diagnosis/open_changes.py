@@ -176,7 +176,9 @@ class OpenChanges:
         if not (conclusion and reportable(conclusion)):
             return False
         change.sure_of = conclusion.finding
-        return last or earlier == conclusion.finding or 1 - conclusion.confidence < (1 - assumptions.RAISE) ** 2
+        return (
+            last or earlier == conclusion.finding or 1 - conclusion.confidence < (1 - assumptions.RAISE) ** 2
+        )
 
     def _report_alarm(self, change: _Change, conclusion: Conclusion) -> list[Event]:
         earlier = []

@@ -50,7 +50,8 @@ def of_links(look: Look) -> Iterator[Scored]:
                 if len(ends) == 1:
                     losses += _VAGUE * ~known(ends[0][2].weight, ends[0][2].deviation)[:, None]
                 large = lost >= assumptions.LEAST_LOSS
-                slight.append(log_sum(losses + NEVER * large, axis=1))
+                sudden = np.log(1 - assumptions.TOTAL) * (look.lengths <= LEAST_WINDOW)
+                slight.append(log_sum(losses + NEVER * large, axis=1) + sudden)
                 losses += (unjudged + NEVER * _metered_flow(look, ends))[:, None] + NEVER * ~large
                 yield Scored(cause, log_sum(losses, axis=1), losses)
             elif share < 1 or suspicion or not commanded:
@@ -63,7 +64,8 @@ def of_links(look: Look) -> Iterator[Scored]:
         if commanded and share:
             yield _uncommanded(look, link)
     if slight:
-        # A link that has lost little so far raises no alarm, and counts as a move of the load.
+        # A link that has lost little so far raises no alarm, and counts as a move of the load. Links vary
+        # by that much slowly, and seldom at once.
         node = look.relation.node if look.relation.node >= 0 else None
         yield Scored(Cause("disturbance", node=node), log_sum(np.array(slight), axis=0))
     if before.whole:
@@ -187,7 +189,7 @@ def _changed(look: Look, ends: _Ends, shares: Floats, spacing: Floats) -> Floats
         weight = (np.maximum(one.weight, 1e-100) if look.context.network.diffusive else one.weight)[:, None]
         carried = one.carried[:, None] + roots * end.learned.either_law * one.flow[:, None]
         spread = np.hypot(assumptions.WEIGHT_DOUBT * shares, spacing)
-        deviation = np.hypot(shares * one.deviation[:, None], spread * weight)
+        deviation = np.hypot(assumptions.WEIGHT_STRAY * shares * one.deviation[:, None], spread * weight)
         doubt = assumptions.WEIGHT_DOUBT * shares * weight * carried
         factors = link_factor(
             _wide(end.step), _wide(one.wave), carried, shares * weight, deviation, doubt, end.tails

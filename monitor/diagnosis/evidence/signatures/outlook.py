@@ -118,7 +118,7 @@ class Outlook:
             """For the loss of this share, summed over each link's ends."""
             size, logs = change * share / lost, np.zeros((count, len(self._spans)))
             doubt = assumptions.WEIGHT_DOUBT * size
-            deviation = np.hypot(share * self.deviations[:, None], doubt)
+            deviation = np.hypot(assumptions.WEIGHT_STRAY * share * self.deviations[:, None], doubt)
             np.add.at(logs, self.links, link_factor(step, wave, flows, size, deviation, doubt * flows, tails))
             return logs
 
@@ -137,7 +137,7 @@ class Outlook:
         nothing -= np.log(context.settings.failure_rate)
         rival = np.logaddexp(nothing, np.log(others + 1e-300) + backgrounds)
         if lost < 1:
-            rival = np.logaddexp(rival, factor(_SLIGHT) + np.log(prior))
+            rival = np.logaddexp(rival, factor(_SLIGHT) + np.log(prior * (1 - assumptions.TOTAL)))
         sure = factor(lost) + np.log(prior / self._loads.overconfidence) - rival > _log_odds(
             1 - (1 - assumptions.RAISE) / 2
         )
