@@ -148,12 +148,13 @@ def allow_for(
     uncommanded = np.zeros((len(terms), rows))
     for effect in effects:
         start, end = effect["start"] - first, effect["end"] - first
-        low, high = int(np.floor(start)), int(np.ceil(end)) + 1
+        low, high = int(np.floor(start)), int(np.ceil(end)) + 2
         for row in range(max(low, 0), min(high, rows)):
             if effect["moved"] == np.inf:
                 working[row, 0] = np.nan
             else:
                 extra[row, MOVED] += effect["moved"] ** 2 / (high - low)
+                extra[row, JITTER] += (effect["moved"] / (high - low)) ** 2
                 extra[row, STEPPED] += effect["stepped"] ** 2 / (high - low)
                 extra[row, LOOSENED] += effect["loosened"] ** 2 / (high - low)
         for column in range(len(terms)):

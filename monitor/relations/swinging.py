@@ -29,6 +29,8 @@ def swinging(bank: Bank, before: bool) -> bool:
             bends = np.quantile(np.abs(slopes[_LAG:] - slopes[:-_LAG]), 0.75)
             sizes = np.abs(slopes - (np.median(slopes) if len(values) > _YOUNG else 0.0))
             levels.append((float(np.mean(values)), float(np.std(values)) if len(values) > _YOUNG else np.inf))
+            # A few steps of the load look like a swing, and a longer record shows them for what they are.
+            bends *= np.clip(len(values) / (2 * _YOUNG), 1.0, 2.0)
             ratios.append(np.quantile(sizes, 0.75) / bends if bends else 0.0)
     means, spreads = np.reshape(levels, (-1, 2)).T
     # Quiet sensors also move smoothly from one operating point to the next, by far less than they differ.
