@@ -22,7 +22,8 @@ _BAND = 4.0
 class Spills:
     """A tank spills when it rests at its highest level, while its balance has it rise fast.
 
-    A shut inlet can do that too. The inlet's other end still shows it.
+    A shut inlet can do that too, but moves its other end as well. So a first spill must leave the neighbours
+    as they were.
     """
 
     def __init__(self, plant: Plant, numbers: Iterator[int]) -> None:
@@ -52,7 +53,12 @@ class Spills:
             if not first or end < len(levels) - _FOLLOWED_ROWS // 2:
                 continue
             start, last = table.time(first), table.time(min(end, len(levels) - 1))
-            begun = [k for k, one in plant.effects.at(own) if one.spilled and one.end >= start]
+            spills = {k: one for k, one in plant.effects.at(own) if one.spilled}
+            begun = [k for k, one in spills.items() if one.end >= start]
+            if not spills and any(
+                m != n and m in self._until for link in relation.links for m in plant.of_link[link]
+            ):
+                continue
             if begun or self._should_rise(n, first, end, band):
                 spill = Effect(own, start, last, math.inf, spilled=True)
                 plant.effects.put(begun[0] if begun else next(self._numbers), [spill])
