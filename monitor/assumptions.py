@@ -59,6 +59,9 @@ WEIGHT_DOUBT = 0.2
 """The share by which a link's flow may differ from its learned law, however long the record."""
 WEIGHT_STRAY = 1.5
 """The factor on a learned weight's error, which takes the noise as known though the same rows taught both."""
+OWN_PACE = 0.03
+"""The share of its level that a node loses to its surroundings in a row is about this at most, as its links
+are faster. Without that, a quiet node's noise passes for such a loss."""
 LAW_DOUBT = 0.15
 """Of a flow's change beyond the range that was learned: or twice this where it may be either law."""
 SHAPE_DOUBT = 0.04

@@ -14,7 +14,7 @@ from monitor.arrays import Floats
 from monitor.detection.screening.state import Records
 from monitor.estimation.learning import Equation, Fit, Rows
 from monitor.estimation.table import row_means, scatter
-from monitor.estimation.terms import FLOW, METERED, READING, signals_of
+from monitor.estimation.terms import FLOW, METERED, READING, SMOOTHED, signals_of
 
 KNEES = (np.inf, 0.0, 0.5)
 """A linear law, and square roots whose knee lies so far from the noise to the usual drop, on a log scale."""
@@ -47,6 +47,8 @@ def with_law(equation: Equation, terms: Records, law: int, values: Floats, end: 
     terms["deviation"] = np.where(
         flows | (terms["tail"] == own), 0.5, spread / np.maximum(signals.std(axis=0), 1e-2 * usual)
     )
+    if degree == 1 and (terms["head"] >= 0).any() and (terms["kind"] < SMOOTHED).all():
+        terms["deviation"][(terms["kind"] == READING) & (terms["tail"] == own)] = assumptions.OWN_PACE
     if law:
         curved = terms["kind"] == FLOW
         drops = values[terms["tail"][curved], :end] - values[terms["head"][curved], :end]
