@@ -311,6 +311,9 @@ class OpenChanges:
             merged = (
                 [replace(earlier, reason="merged", reported_at_ns=event.reported_at_ns)] if earlier else []
             )
+            for other in self._open:
+                if other.event and other.event.id == continued.id:
+                    other.event = other.reported = None
             change.event = links.record(replace(event, id=continued.id), change.number)
             return [*merged, change.event]
         if not worth_reporting(event, earlier):

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from monitor import assumptions
 from monitor.arrays import Bools, Floats
 from monitor.diagnosis import calibration
 from monitor.diagnosis.evidence.signatures.factors import Estimate, Tails
@@ -49,6 +48,7 @@ class End:
     Args:
         links: Those of the relation's own that are in question.
         together: By link, the change of share in the cause that changes them all.
+        doubt: The share of a change that no signature is expected to fit.
 
     Attributes:
         step, wave, wave_share: By timing: the step, and the clearest wave, also as a share of its
@@ -58,10 +58,10 @@ class End:
     """
 
     def __init__(
-        self, plant: Plant, number: int, links: Sequence[int], together: Mapping[int, float]
+        self, plant: Plant, number: int, links: Sequence[int], together: Mapping[int, float], doubt: float
     ) -> None:
         self._plant, self.number, self.relation = plant, number, plant.relations[number]
-        self.links, self._together = list(links), together
+        self.links, self._together, self._doubt = list(links), together, doubt
         self._columns = [self.relation.links.index(link) for link in links]
         commands = self.relation.equation.terms["command"]
         self.commanded = [
@@ -201,9 +201,7 @@ class End:
             sums[kernel.SQUARES, best, 0] - explained[best], rows[best], self._loudness
         )
         factors *= self.misfit
-        self.blur = (
-            1 + float(((squares + beside * squares[:, :1]) / factors).max()) * assumptions.SHAPE_DOUBT**2
-        )
+        self.blur = 1 + float(((squares + beside * squares[:, :1]) / factors).max()) * self._doubt**2
         factors *= self.blur
         self._all = Estimate(scores / factors, information / factors)
         squares = squares / factors

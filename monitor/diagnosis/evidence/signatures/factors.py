@@ -69,6 +69,11 @@ def load_factor(step: Estimate, tails: Tails) -> Floats:
     return tails.factor(step.square) + unknown_size(step)
 
 
+def shape_doubt(directed: bool) -> float:
+    """A one-way link is told by its shape alone. With a second end, less need rest on that."""
+    return assumptions.SHAPE_DOUBT * (1 if directed else 2)
+
+
 def noise_doubt(degrees: Floats | float) -> Floats:
     """The log factor in favour of nothing having happened. Heavy tails hold some of it already."""
     logs: Floats = np.log(assumptions.NOISE_DOUBT) * np.square(degrees / assumptions.MOST_DEGREES)

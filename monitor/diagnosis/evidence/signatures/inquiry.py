@@ -12,6 +12,7 @@ from monitor.diagnosis.context import Context
 from monitor.diagnosis.decision import Conclusion, Prediction, Weighed, chance_of_alarm
 from monitor.diagnosis.evidence.signatures import allowances
 from monitor.diagnosis.evidence.signatures.end import End
+from monitor.diagnosis.evidence.signatures.factors import shape_doubt
 from monitor.diagnosis.evidence.signatures.findings import findings_of
 from monitor.diagnosis.evidence.signatures.link_scores import of_links, share_lost
 from monitor.diagnosis.evidence.signatures.look import LEAST_WINDOW, Before, Look, Scored
@@ -58,8 +59,9 @@ class SignatureInquiry:
         together = {one.link: one.after - one.before for one in whole.changes} if whole else {}
         near = [n for link in links for n in plant.of_link[link]]
         near += [plant.of_channel[one] for one in relation.channels.tolist() if one in plant.of_channel]
+        doubt = shape_doubt(context.network.directed)
         self._ends = [
-            End(plant, n, [link for link in plant.relations[n].links if link in links], together)
+            End(plant, n, [link for link in plant.relations[n].links if link in links], together, doubt)
             for n in dict.fromkeys([centre, *near])
             if plant.running[n]
         ]

@@ -18,6 +18,9 @@ from monitor.diagnosis.evidence.signatures.look import LEAST_WINDOW, NEVER, Look
 
 LOSSES = np.array([1.0, 0.8, 0.65, 0.5, 0.3, 0.15])
 _LOSS_PRIORS = np.log([assumptions.TOTAL, *[(1 - assumptions.TOTAL) / 3] * 5])
+_FOULING_PRIORS = np.where(LOSSES >= assumptions.LEAST_LOSS, np.log(assumptions.TOTAL / 4), _LOSS_PRIORS)
+"""Of a change that takes `_FOULING_ROWS` or more, and so is no valve's stroke."""
+_FOULING_ROWS = 128
 _LOSS_SPACING = np.array([0.0, *[0.07] * 5])
 """Enough for the shares that are tried to cover those between them."""
 _VAGUE = np.log(0.25)
@@ -39,11 +42,12 @@ def of_links(look: Look) -> Iterator[Scored]:
         )
         judged = _judged(look, link, ends[0][2])
         carrying += judged
-        unjudged = NEVER * (~judged | _in_surge(look, link))
+        unjudged = NEVER * ~judged + _in_surge(look, link)
         for cause in causes.of_link(link, share, suspicion, link in look.context.links.switched):
             (change,) = cause.changes
             if cause.kind == "failure":
-                losses = _changed(look, ends, -share * LOSSES, share * _LOSS_SPACING) + _LOSS_PRIORS
+                losses = _changed(look, ends, -share * LOSSES, share * _LOSS_SPACING)
+                losses += np.where(look.lengths[:, None] >= _FOULING_ROWS, _FOULING_PRIORS, _LOSS_PRIORS)
                 lost = look.progress[:, None] * LOSSES
                 losses += np.log(cause.prior) + _partial(lost, ends)
                 losses += np.sum([plausible(_least_share(one)) for _, _, one in ends], axis=0)[:, None]
@@ -106,16 +110,18 @@ def whole_change(end: End, one: Signal) -> Estimate:
     return Estimate(one.wave.score + one.carried * end.step.score, information)
 
 
-def _in_surge(look: Look, link: int) -> Bools:
-    """Another link's sudden change sends surges through a plant, which must pass first."""
+def _in_surge(look: Look, link: int) -> Floats:
+    """The log factor for the surges that another link's sudden change sends through a plant.
+
+    They must pass first. Even then they are a likelier cause than a second failure at that very moment.
+    """
     starts, margin = look.timings.start, LEAST_WINDOW * look.table.width
     surging = np.zeros(len(starts), bool)
     for number, effects in look.plant.effects.by_number.items():
         for one in effects if number != look.number else ():
             if 0 <= one.link != link:
                 surging |= np.abs(starts - one.start) < margin
-    young: Bools = surging & (look.centre.rows < 3 * LEAST_WINDOW)
-    return young
+    return surging * np.where(look.centre.rows < 3 * LEAST_WINDOW, NEVER, np.log(assumptions.COINCIDENCE))
 
 
 def _judged(look: Look, link: int, signal: Signal) -> Bools:

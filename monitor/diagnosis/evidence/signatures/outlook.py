@@ -23,6 +23,7 @@ from monitor.diagnosis.evidence.signatures.factors import (
     load_factor,
     move_factor,
     noise_doubt,
+    shape_doubt,
 )
 from monitor.diagnosis.loads import Loads
 from monitor.estimation import filter as kernel
@@ -34,6 +35,7 @@ _VAGUE = 0.25
 """A strength whose 95% range is wider than from nothing to all says nothing."""
 _SLIGHT = 0.75 * assumptions.LEAST_LOSS
 """A loss that raises no alarm, which a partial one must be told from."""
+_LUCK = 3.0
 _LATENCY_ROWS = 12
 """Until rows are taken in, and a first look follows."""
 
@@ -108,10 +110,11 @@ class Outlook:
             * (lost * shares[self.links] * np.maximum(self._sizes - self.deviations, 0))[:, None]
         )
         flows = (self.flows * (np.abs(self.flows) >= self._least))[:, None]
-        step, wave = (
-            Estimate(actual * flows * self._step, self._step),
-            Estimate(actual * self._wave, self._wave),
+        blur = 1 + (shape_doubt(context.network.directed) * actual) ** 2 * (
+            flows**2 * self._step + self._wave
         )
+        step = Estimate(actual * flows * self._step / blur, self._step / blur)
+        wave = Estimate(actual * self._wave / blur, self._wave / blur)
         tails = Tails(step.square + wave.square, step.square, self._degrees)
 
         def factor(share: float) -> Floats:
@@ -138,6 +141,8 @@ class Outlook:
         rival = np.logaddexp(nothing, np.log(others + 1e-300) + backgrounds)
         if lost < 1:
             rival = np.logaddexp(rival, factor(_SLIGHT) + np.log(prior * (1 - assumptions.TOTAL)))
+        # With no second end to confirm it, all rests on a size, whose match is partly luck.
+        rival += np.log(_LUCK) * (np.bincount(self.links, minlength=count) == 1)[:, None]
         sure = factor(lost) + np.log(prior / self._loads.overconfidence) - rival > _log_odds(
             1 - (1 - assumptions.RAISE) / 2
         )
