@@ -21,6 +21,8 @@ KNEES = (np.inf, 0.0, 0.5)
 _POWERS = (0.5, 1.0, 1.5, 2.0, 3.0)
 """Of a command: from a quick-opening valve to one of equal percentage."""
 _RESTING_ROWS = 16
+_UPHILL = 2.0
+"""A weight that lies further below 0 than so many errors only shows that its error is larger."""
 
 
 def with_law(equation: Equation, terms: Records, law: int, values: Floats, end: int) -> Records:
@@ -100,6 +102,24 @@ def with_steady_weights(rows: Rows, links: int) -> Records:
     terms["mean"][:links] = np.linalg.lstsq(signals[:, 1:], signals[:, 0], rcond=None)[0][:links]
     terms["deviation"][:links] = 1e-3 * np.abs(terms["mean"][:links]) + 1e-100
     return terms
+
+
+def bound_below(terms: Records, fit: Fit) -> bool:
+    """No link carries uphill. Give the one that most seems to the prior which cuts its weight off at 0.
+
+    Returns whether there was one. The prior gives the weight the mean and variance that such a cut leaves.
+    """
+    errors = np.sqrt(np.abs(fit.covariance.diagonal())) + 1e-150
+    sizes = np.where((terms["head"] >= 0) & (terms["mean"] == 0), fit.weights / errors, 0.0)
+    column = int(sizes.argmin())
+    if (size := max(float(sizes[column]), -_UPHILL)) > -1:
+        return False
+    ratio = np.exp(-(size**2) / 2 - log_ndtr(size)) / np.sqrt(2 * np.pi)
+    mean, variance = size + ratio, 1 - ratio * (size + ratio)
+    precision = 1 / variance - 1 + (errors[column] / terms["deviation"][column]) ** 2
+    terms["mean"][column] = errors[column] * (mean / variance - sizes[column]) / precision
+    terms["deviation"][column] = errors[column] / np.sqrt(precision)
+    return True
 
 
 def share_among_parallel(terms: Records, fit: Fit) -> None:

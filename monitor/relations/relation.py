@@ -129,6 +129,9 @@ class Relation:
         if chosen is not present:
             noise, fit = learn_noise(chosen, floor, noise)
         terms = self._doubting_told(chosen, noise) if np.isfinite(self.told).any() else chosen.equation.terms
+        while forms.bound_below(terms, fit):
+            chosen.equation = chosen.equation._replace(terms=terms)
+            (fit,) = compare([chosen], noise, chosen.extra)
         forms.share_among_parallel(terms, fit)
         either = self.curved and not law and own_odds + root_odds > -assumptions.DECISIVE
         doubt = assumptions.LAW_DOUBT * (2 if either else 1)
