@@ -115,11 +115,9 @@ class Forecast:
         return {"bearable_order": self._bearable, "sensitivity": links}
 
     def lines(self, most: int | None) -> Iterator[str]:
-        from monitor.planning.outlook import DETECTABLE
-
         in_reach = [link for link in (-self._shares).argsort(kind="stable").tolist() if self._sensor(link)]
         lost = sum(self._shares[link] > 1 for link in in_reach)
-        marginal = sum(self._shares[link] > DETECTABLE for link in in_reach) - lost
+        marginal = sum(self._shares[link] > self._links.reliable_share[link] for link in in_reach) - lost
         yield ""
         yield f"Too faint to see even a complete failure: {spots.counted(lost, 'link') if lost else 'none'}"
         yield f"Too near the limit to rely on: {spots.counted(marginal, 'link') if marginal else 'none'}"

@@ -14,11 +14,11 @@ from monitor.arrays import Ints
 from monitor.detection.compiled import entry, rare, step
 from monitor.detection.screening.state import LOOKAHEAD, Record, Records
 
-TRUSTED, SUSPECT, FROZEN, AT_LIMIT, WILD, STEPPED, CHANGED = range(7)
-"""The first four are states. A suspect reading ends as one of the last three: it came back, it stayed, or it
-stayed far outside all that it has ever read, as another sensor or another unit would."""
+TRUSTED, SUSPECT, FROZEN, AT_LIMIT, WILD, STEPPED, CHANGED, RESCALED = range(8)
+"""The first four are states. A suspect reading ends as one of the others: it came back, it stayed, or it
+stayed far outside all that it has ever read, as another sensor would, or as the same one in another unit."""
 TRUST = np.dtype(
-    [(name, "i8") for name in ("next", "seen", "state", "since", "time", "calm", "since_time")]
+    [(name, "i8") for name in ("next", "seen", "state", "since", "time", "calm", "halted", "since_time")]
     + [
         (name, "f8")
         for name in (
@@ -83,12 +83,17 @@ def judge(
             sample["distrusted"] = own["state"] != TRUSTED
             if kind != TRUSTED:
                 finding = findings[count]
-                finding["channel"], finding["kind"], finding["size"] = channel, kind, own["jump"]
+                finding["channel"], finding["kind"], finding["size"] = (
+                    channel,
+                    kind,
+                    own["scale"] * own["jump"],
+                )
                 finding["start"], finding["end"] = own["since_time"], sample["time"]
                 count += 1
-            if kind in (FROZEN, AT_LIMIT, CHANGED):
+            if kind in (FROZEN, AT_LIMIT, CHANGED, RESCALED):
                 start = first if kind == CHANGED else max(own["since"], first)
-                for earlier in range(start, index):
+                # Rows in the old unit stay true, but can no longer be made again from its samples.
+                for earlier in range(first if kind == RESCALED else start, index):
                     raw[earlier & mask]["distrusted"] = True
                 redo[channel] = min(redo[channel], raw[start & mask]["time"])
     return count
@@ -111,6 +116,9 @@ def _judge(state: Record, raw: Records, own: Record, index: int, steps: float, f
                 own["longest"][run], min(own["run"][run], 2 * own["longest"][run] + _CALM)
             )
         own["run"][run] = own["run"][run] + 1 if flat[run] and not state["heartbeat"] else 0
+    # Without noise a reading may truly rest, but it slows down first.
+    if own["run"][0] == 1:
+        own["halted"] = abs(own["change"]) > _CALM * max(own["bend"], own["quantum"])
     run = 0 if own["run"][0] > frozen * own["longest"][0] + _CALM else 1
     still = own["run"][run] > frozen * own["longest"][run] + _CALM
     # A step goes no further, where a change of the plant carries on in the samples beside it.
@@ -128,11 +136,12 @@ def _judge(state: Record, raw: Records, own: Record, index: int, steps: float, f
                 index,
                 sample["time"],
             )
-        own["state"], own["calm"], own["since_square"] = SUSPECT, 0, 0.0
+            own["since_square"] = 0.0
+        own["state"], own["calm"] = SUSPECT, 0
     if own["state"] == SUSPECT:
-        own["since_square"] += change**2 * (own["calm"] > 0)
+        own["since_square"] += change**2 * (index > own["since"])
         kind = _settle(own, index, value, still, frozen)
-    elif known and still and 4 * own["roughness"] > own["bend"] > 0:  # Without noise, it may truly rest.
+    elif known and still and (4 * own["roughness"] > own["bend"] > 0 or (run == 0 and own["halted"])):
         if own["state"] == TRUSTED:
             limit = 2 * own["run"][0] > own["run"][run] and not own["low"] < value < own["high"]
             kind = own["state"] = AT_LIMIT if limit else FROZEN
@@ -167,7 +176,7 @@ def _settle(own: Record, index: int, value: float, still: bool, frozen: float) -
     moved, lasted = value - own["anchor"], index - own["since"]
     far = abs(moved) > _FAR ** (1 + (lasted > _MEMORY)) * (own["high"] - own["low"])
     # In a far larger unit, it may stay within its range, but all its changes shrink.
-    far |= own["calm"] >= _CALM and 0 < own["since_square"] / own["calm"] < own["square"] / _FAR**6
+    far |= own["calm"] >= _CALM and 0 < own["since_square"] / lasted < own["square"] / _FAR**6
     constant = own["run"][0] >= own["calm"] > 0 and (far or own["longest"][0] < _CALM)
     own["calm"] += 1
     if still and constant and own["run"][0] == int(frozen * own["longest"][0]) + _CALM + 1:
@@ -176,9 +185,9 @@ def _settle(own: Record, index: int, value: float, still: bool, frozen: float) -
         return TRUSTED
     own["state"] = TRUSTED
     if far:
-        _follow_change(own)
+        kind = _follow_change(own, lasted)
         own["seen"], own["square"], own["largest"], own["quantum"] = 0, 0.0, 0.0, 0.0
-        return CHANGED
+        return kind
     if 2 * abs(moved) < abs(own["jump"]):
         return WILD
     own["largest"] = max(own["largest"], min(abs(own["jump"]) / 2, 1.5 * own["largest"]))
@@ -186,11 +195,13 @@ def _settle(own: Record, index: int, value: float, still: bool, frozen: float) -
 
 
 @rare
-def _follow_change(own: Record) -> None:
+def _follow_change(own: Record, lasted: int) -> int:
     """In a new unit, a reading's changes grow by as much as it does. On a new datum they stay the same."""
     factor = (own["anchor"] + own["jump"]) / own["anchor"] if own["anchor"] else 0.0
-    grown = math.sqrt(own["since_square"] / own["calm"] / own["square"]) if own["square"] else 0.0
+    grown = math.sqrt(own["since_square"] / lasted / own["square"]) if own["square"] else 0.0
     if factor > 0 and grown > 0 and abs(math.log(grown / factor)) < abs(math.log(grown)):
         own["scale"] /= factor
-    else:
-        own["offset"] -= own["scale"] * own["jump"]
+        own["jump"] = _FAR * factor * math.sqrt(own["square"])  # what the factor's own error leaves
+        return RESCALED
+    own["offset"] -= own["scale"] * own["jump"]
+    return CHANGED

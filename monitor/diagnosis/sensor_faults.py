@@ -15,6 +15,7 @@ _REASONS: dict[int, Reason] = {
     trust.WILD: "wild",
     trust.STEPPED: "step",
     trust.CHANGED: "changed",
+    trust.RESCALED: "changed",
 }
 _EPISODE_SAMPLES = 512
 """A sensor that misreads again within so many samples is still in the same episode."""

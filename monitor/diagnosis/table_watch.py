@@ -96,7 +96,7 @@ class TableWatch:
         """A reading that has stepped moves the load of every relation that reads it, as far as those
         can tell."""
         context, (channel, kind, start, end, size) = self._context, finding
-        if kind == trust.STEPPED and self.plant and self.recorder.table.width:
+        if kind in (trust.STEPPED, trust.RESCALED) and self.plant and self.recorder.table.width:
             pace = NS / self.recorder.table.width
             readers = (self.plant.relations[n].equation for n in self.plant.readers[channel])
             moves = (

@@ -41,6 +41,8 @@ class Limit(NamedTuple):
     delay: float
     like_a_load: bool
     """One balance alone sees the link, and its load steps or is not known to keep still."""
+    with_margin: bool = False
+    """The limit is the engine's own, and can be relied on as it is."""
 
 
 def limits(ends: Iterable[End], settings: DetectorSettings) -> dict[int, Limit]:

@@ -37,5 +37,5 @@ def learned_limits(plant: Plant, outlook: Outlook) -> dict[int, Limit]:
         power = 2 if relation.learned and relation.learned.law else 1
         like_a_load = bool(np.isinf(share) and np.isfinite(undisturbed[link]))
         least = share**power * signal if np.isfinite(share) else np.inf
-        limits[link] = Limit(relation.node, signal, share, least, float(times[0, link]), like_a_load)
+        limits[link] = Limit(relation.node, signal, share, least, float(times[0, link]), like_a_load, True)
     return limits

@@ -17,7 +17,7 @@ from monitor.planning.sensitivity import sensitivity
 from monitor.settings import DetectorSettings
 
 DETECTABLE = 0.5
-"""The largest `smallest_share` to rely on. A jump at the limit is seen only half of the time."""
+"""The largest `smallest_share` to rely on, by a stated noise. A jump at the limit is seen half the time."""
 LEAST_SHARE = 0.01
 """No smaller loss is promised, as no plant keeps to its model more closely."""
 
@@ -39,11 +39,13 @@ class Outlook:
     by_balance: Bools
     like_a_load: Bools
     """Where a failure may be taken for a load step, however clear it is."""
+    reliable_share: Floats
+    """The largest `smallest_share` to rely on."""
 
     @property
     def detectable(self) -> Bools:
         """Whether a complete failure is clear enough to rely on."""
-        return (self.smallest_share <= DETECTABLE) & ~self.like_a_load
+        return (self.smallest_share <= self.reliable_share) & ~self.like_a_load
 
 
 def outlook(
@@ -70,11 +72,13 @@ def outlook(
         jumps.sensor,
         np.isin(np.arange(len(network.links)), list(limits)),
         np.zeros(len(network.links), bool),
+        np.full(len(network.links), DETECTABLE),
     )
     for link, one in limits.items():
         result.signal[link], result.sensor[link], result.delay[link] = one.signal, rows[one.node], one.delay
         result.smallest_share[link], result.smallest_signal[link] = one.smallest_share, one.smallest_signal
         result.like_a_load[link] = one.like_a_load
+        result.reliable_share[link] = 1.0 if one.with_margin else DETECTABLE
     return result
 
 

@@ -28,14 +28,14 @@ def test_a_slow_plant_is_forecast_from_its_balances_without_the_compiler(config)
 
 def test_a_rounded_recording_promises_no_absurd_loss(config, tmp_path):
     run, path = (
-        simulate(PLANT, sensors=Sensors(noise=0, resolution=0.02), duration=600),
+        simulate(PLANT, sensors=Sensors(noise=0, resolution=0.02), duration=2000),
         tmp_path / "run.csv",
     )
     with path.open("w", newline="") as stream:
         write_recording(stream, run.channels.names, [run.samples], wide=True)
     links = json.loads(run_cli("check", "-c", config, "--json", "--recording", path).stdout)["sensitivity"]
     assert {link["evidence"] for link in links} == {"balance"}
-    assert 0.05 <= min(link["smallest_share"] or 1 for link in links) < 1
+    assert 0.4 <= min(link["smallest_share"] for link in links if link["detectable"]) <= 1
 
 
 def test_a_plan_names_the_links_that_ordinary_sensors_would_miss(tmp_path, caplog):

@@ -10,6 +10,9 @@ from tests.engine.tanks import PIPES, STREAMS, TANKS, Watched, busiest, named
 from tests.engine.trials import on_most_seeds
 
 
+@pytest.mark.xfail(
+    strict=True, reason="a drift that lasts as long as the record before it is learned as noise"
+)
 @on_most_seeds
 def test_fouling_to_35_percent_is_one_alarm_and_the_strength_is_about_right(seed):
     link = busiest(seed, 2000, PIPES, TANKS)

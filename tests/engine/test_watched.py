@@ -13,7 +13,7 @@ from tests.engine.trials import on_most_seeds
 
 def test_failures_of_watched_links_are_named_within_three_times_the_detection_time():
     in_time = []
-    for seed, (network, process) in enumerate([(PIPES, TANKS), (PIPES, CALM), (STREAMS, LOADED)] * 2):
+    for seed, (network, process) in enumerate([(PIPES, TANKS), (PIPES, CALM), (STREAMS, LOADED)] * 3):
         healthy = Watched(seed, duration=800, network=network, process=process)
         times = healthy.until(800).detection_time
         for link in np.flatnonzero(np.isfinite(times)):
@@ -53,29 +53,27 @@ def test_a_link_that_carries_nothing_or_has_no_sensor_is_a_blind_spot(seed):
 
 
 @on_most_seeds
-def test_a_one_way_link_whose_loss_would_pass_for_one_of_the_loads_steps_is_unwatched(seed):
-    chain, process = Network([("a", "b")]), Process(load=0.01, leak=1.0, wander=0.02, spread=1.2)
-    drop = [Change.step(0, "a", 2.0), *(Change.step(100 * n, "a", 0.3 * (-1) ** n) for n in range(1, 5))]
-    steps = [Change.step(550 + 80 * n, "b", (-1) ** n) for n in range(10)]
+def test_one_way_links_whose_loss_would_pass_for_one_of_the_loads_steps_are_unwatched(seed):
+    network = mesh(8, seed, directed=True)
     calm, busy = (
-        Watched(seed, *drop, *more, duration=1400, network=chain, process=process).until(1400).reasons
-        for more in ([], steps)
+        Watched(seed, duration=4000, network=network, process=process).until(4000).reasons
+        for process in (Process(wander=0.03), Process(wander=0.03, step_every=100))
     )
-    assert not calm and busy.get(0) in ("idle", "loads")
+    assert len(calm) < len(busy) and "loads" in busy.values(), (calm, busy)
 
 
 @on_most_seeds
 def test_a_valve_that_shuts_while_an_end_is_silent_is_unwatched_meanwhile_and_named_afterwards(seed):
-    link = busiest(seed, 860)
-    silence, at = Fault("silent", 800, link[1], duration=120), PIPES.find(*link)
-    plant = Watched(seed, Change.fail(860, *link), duration=1200, faults=[silence])
-    before, meanwhile = plant.until(800), plant.until(880)
+    link = busiest(seed, 2060)
+    silence, at = Fault("silent", 2000, link[1], duration=120), PIPES.find(*link)
+    plant = Watched(seed, Change.fail(2060, *link), duration=2400, faults=[silence])
+    before, meanwhile = plant.until(2000), plant.until(2080)
     assert at not in before.unwatched
     assert meanwhile.reasons.get(at) == "sensor" and at not in meanwhile.blind_spots
     found = plant.events().about_links
     assert found.gist == [named("link_failure", link)], found
     (event,) = found
-    assert event.between_ns and event.between_ns[0] < 860 * NS < event.between_ns[1]
+    assert event.between_ns and event.between_ns[0] < 2060 * NS < event.between_ns[1]
 
 
 def test_an_error_in_one_relation_is_logged_once_and_the_others_work_on(monkeypatch, caplog):

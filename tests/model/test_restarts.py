@@ -103,7 +103,11 @@ def test_a_link_that_is_switched_off_stays_off(learned, restart):
 
 def test_a_recording_that_starts_over_keeps_the_learning_and_raises_nothing_at_the_seam(learned, restart):
     engine = restart(learned, engine_of())
-    (event,) = run(engine, plant(Change.fail(60, *busiest(60)), duration=150))
+    (event,) = (
+        one
+        for one in run(engine, plant(Change.fail(60, *busiest(60)), duration=150))
+        if one.reason != "merged"
+    )
     assert failed(engine) == [busiest(60)]
     assert event.time == pytest.approx(60, abs=2)
 

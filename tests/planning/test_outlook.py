@@ -8,7 +8,7 @@ from monitor.network.survey import survey
 from monitor.planning.balances import limits
 from monitor.planning.conditions import Stated
 from monitor.planning.learned import learned_limits
-from monitor.planning.outlook import DETECTABLE, LEAST_SHARE, outlook
+from monitor.planning.outlook import LEAST_SHARE, outlook
 from monitor.planning.steady import assumed_ends
 from monitor.simulation.field import Change
 from tests.engine.tanks import PAIRS, Watched, named
@@ -21,8 +21,10 @@ def test_the_smallest_loss_that_a_recording_promises_is_named():
         healthy.events()
         promised = learned_limits(healthy.engine.learn_relations(), healthy.engine.outlook())
         assert promised.keys() == set(range(len(PAIRS)))
-        for link in (link for link, limit in promised.items() if limit.smallest_share <= DETECTABLE):
-            plant = Watched(seed, Change.fail(2500, *PAIRS[link], 1 - DETECTABLE), duration=2700)
+        for link in (link for link, limit in promised.items() if limit.smallest_share <= 1):
+            plant = Watched(
+                seed, Change.fail(2500, *PAIRS[link], 1 - promised[link].smallest_share), duration=2800
+            )
             plant.resume(healthy)
             found.append(named("link_failure", PAIRS[link]) in plant.events().gist)
     assert len(found) >= 4 and np.mean(found) >= 0.8, found

@@ -92,6 +92,7 @@ def test_damaged_stale_or_unwritable_learning_costs_no_event(configure, model):
         daemon.start().wait_for_log("model.npz: is over 30 days old; what was learned is dropped")
         daemon.kill()
         model.write_bytes(model.read_bytes()[:5000])
+        model.with_suffix(".npz.partial").unlink(missing_ok=True)  # of a save that the kill cut short
         model.with_suffix(".npz.partial").mkdir()
         configure(state={"save_seconds": 0.1})
         daemon.start().wait_for_log("model.npz: is damaged")

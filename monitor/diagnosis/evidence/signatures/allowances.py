@@ -26,7 +26,7 @@ def for_load(look: Look, top: Scored, probability: float, suspected: float) -> l
     best, start, end = look.dated(logs)
     # Allowing for a move that was noise costs little, and one that is left in would hide later changes.
     square = reading.square[best] if misread else centre.step.square[best] + centre.wave.square[best]
-    if square < assumptions.TRIGGER**2:
+    if square < assumptions.TRIGGER**2 and not (misread and probability > assumptions.MENTION):
         return []
     shared = np.exp(np.log(look.together[best]) + look.moves[:, best] - look.backgrounds[:, best])
     alone = load_factor(centre.step, centre.tails)[best] + np.log1p(-look.loads.misfit) - look.moves[0, best]

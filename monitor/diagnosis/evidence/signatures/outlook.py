@@ -35,7 +35,7 @@ _VAGUE = 0.25
 """A strength whose 95% range is wider than from nothing to all says nothing."""
 _SLIGHT = 0.75 * assumptions.LEAST_LOSS
 """A loss that raises no alarm, which a partial one must be told from."""
-_LUCK = 3.0
+_LUCK = 1.5
 _LATENCY_ROWS = 12
 """Until rows are taken in, and a first look follows."""
 
