@@ -18,7 +18,10 @@ TRUSTED, SUSPECT, FROZEN, AT_LIMIT, WILD, STEPPED, CHANGED, RESCALED = range(8)
 """The first four are states. A suspect reading ends as one of the others: it came back, it stayed, or it
 stayed far outside all that it has ever read, as another sensor would, or as the same one in another unit."""
 TRUST = np.dtype(
-    [(name, "i8") for name in ("next", "seen", "state", "since", "time", "calm", "halted", "since_time")]
+    [
+        (name, "i8")
+        for name in ("next", "seen", "state", "since", "time", "calm", "halted", "repeats", "since_time")
+    ]
     + [
         (name, "f8")
         for name in (
@@ -110,6 +113,10 @@ def _judge(state: Record, raw: Records, own: Record, index: int, steps: float, f
     bend, noisy = abs(turn), own["roughness"] > own["bend"] > 2 * own["quantum"]
     flat = abs(change) <= rounding, noisy and bend <= 1.01 * own["quantum"] + rounding
     known, kind = own["seen"] > _MEMORY // 2, TRUSTED
+    # Where a noisy reading is filled forward, every change looks like a step.
+    held = 0 < own["run"][0] <= own["longest"][0] and own["square"] > own["quantum"] ** 2
+    held = held and own["repeats"] > own["seen"] / 3
+    own["repeats"] += flat[0] and own["state"] == TRUSTED
     for run in range(2):
         if not flat[run] and own["state"] != SUSPECT:
             own["longest"][run] = max(
@@ -125,7 +132,7 @@ def _judge(state: Record, raw: Records, own: Record, index: int, steps: float, f
     onward = raw[(index + 1) & state["mask"]]["value"] - value
     beside = max(0.0, math.copysign(1.0, change) * onward, math.copysign(1.0, change) * own["change"])
     usual = max(steps * math.sqrt(own["square"]), steps * own["quantum"], 2 * own["largest"], 1e3 * rounding)
-    if not follows or own["state"] in (FROZEN, AT_LIMIT):
+    if held or not follows or own["state"] in (FROZEN, AT_LIMIT):
         usual = max(usual, _FAR**2 * (own["high"] - own["low"]), _FAR * max(own["high"], -own["low"]))
     # A reading that has never moved has yet to show its rounding step.
     if known and own["largest"] and abs(change) - 2 * beside > usual:
@@ -186,7 +193,7 @@ def _settle(own: Record, index: int, value: float, still: bool, frozen: float) -
     own["state"] = TRUSTED
     if far:
         kind = _follow_change(own, lasted)
-        own["seen"], own["square"], own["largest"], own["quantum"] = 0, 0.0, 0.0, 0.0
+        own["seen"], own["repeats"], own["square"], own["largest"], own["quantum"] = 0, 0, 0.0, 0.0, 0.0
         return kind
     if 2 * abs(moved) < abs(own["jump"]):
         return WILD

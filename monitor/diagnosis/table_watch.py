@@ -106,9 +106,10 @@ class TableWatch:
             context.effects.put(next(self._numbers), moves)
         # Where jumps are the evidence, they tell a step from the other things that a reading can do.
         node = context.node_of(channel)
-        if kind != trust.FROZEN and not (self._source and self._source.in_charge(node)):
+        if kind not in (trust.FROZEN, trust.RESCALED) and not (self._source and self._source.in_charge(node)):
             return None
-        return None if self.storage.lacking(node) else self._faults.of_readings(finding)
+        rescaled = kind == trust.RESCALED
+        return self._faults.of_readings(finding) if rescaled or not self.storage.lacking(node) else None
 
     def _mark_echoes(self, event: Event) -> None:
         """Keep the sensors that are watched by their jumps from finding the same event again."""

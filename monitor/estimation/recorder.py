@@ -74,6 +74,15 @@ class Recorder:
         self.deadline = bank.clock + min(_TICK_ROWS * table.width, bank.length // 4 * period)
         return findings
 
+    def _held(self, channel: int) -> int:
+        """The samples that repeat each reading, where an export has filled it forward at a steady pace."""
+        values = self.bank.history(channel, int(self.bank.latest[channel])).received(_AMPLE_ROWS).values
+        runs = np.diff(np.flatnonzero(np.diff(values)))
+        if len(runs) < _TICK_ROWS:
+            return 1
+        shortest = int(np.quantile(runs, 0.1, method="lower"))
+        return shortest if np.mean(runs % shortest == 0) > 0.9 else 1
+
     def resume(self) -> None:
         """The table has been loaded."""
         periods = self.bank.period[self.bank.period > 0]
@@ -140,10 +149,13 @@ class Recorder:
         change = int(table.count >= table.capacity and self.widest < np.inf)
         if due := table.dropped + table.count >= self.review:
             self.review = table.dropped + table.count + table.count // 2
+            if self._storage and not by_exception:
+                held = _middle(np.array([self._held(one) for one in live[:: len(live) // 16 + 1]]))
+                period = max(period, min(held, bank.length // 8) * self.period)
             change = (table.better_width(live) if self._storage else 0) or change
         # Rows that would fill the table would only be widened again.
         narrower = change < 0 and 2 * table.count < table.capacity
-        held = table.count * table.width < bank.length * period
+        in_bank = table.count * table.width < bank.length * period
         if due and (1.5 * table.width < period or (by_exception and table.width > 2 * period)):
             self._restart(live, now, period)
         elif (
@@ -155,7 +167,7 @@ class Recorder:
             table.widen()
             self.epoch += 1
             self.review = table.dropped + max(table.count + table.count // 4, _AMPLE_ROWS)
-        elif narrower and table.width > 1.5 * period and held:
+        elif narrower and table.width > 1.5 * period and in_bank:
             self._restart(live, now, table.width // 2)
         else:
             return

@@ -6,7 +6,7 @@ from monitor import Network
 from monitor.diagnosis.evidence.signatures.inquiry import SignatureInquiry
 from monitor.relations.relation import Relation
 from monitor.samples import NS
-from monitor.simulation.field import Change, Fault, Process, mesh
+from monitor.simulation.field import Change, Fault, mesh
 from tests.engine.tanks import CALM, LOADED, PAIRS, PIPES, STREAMS, TANKS, Watched, busiest, named
 from tests.engine.trials import on_most_seeds
 
@@ -53,13 +53,11 @@ def test_a_link_that_carries_nothing_or_has_no_sensor_is_a_blind_spot(seed):
 
 
 @on_most_seeds
-def test_one_way_links_whose_loss_would_pass_for_one_of_the_loads_steps_are_unwatched(seed):
-    network = mesh(8, seed, directed=True)
-    calm, busy = (
-        Watched(seed, duration=4000, network=network, process=process).until(4000).reasons
-        for process in (Process(wander=0.03), Process(wander=0.03, step_every=100))
+def test_a_link_whose_loss_would_pass_for_a_load_step_for_want_of_a_second_end_is_unwatched(seed):
+    two_way, one_way = (
+        Watched(seed, duration=1500, network=network).until(1500).reasons for network in (PIPES, STREAMS)
     )
-    assert len(calm) < len(busy) and "loads" in busy.values(), (calm, busy)
+    assert len(two_way) < len(one_way), (two_way, one_way)
 
 
 @on_most_seeds

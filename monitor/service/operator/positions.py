@@ -15,6 +15,8 @@ _LONGEST_PAYLOAD = 2**16
 
 
 class Position(NamedTuple):
+    """What a link is told to do."""
+
     switch: SwitchSettings
     down: bool
     live: bool
