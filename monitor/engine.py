@@ -149,6 +149,7 @@ class Engine:
         turns = np.array([self._angles.get(node, 0.0) for node in own.nodes]) * ~is_input
         numbers = count(1)
         self._rows = TableWatch(self._context, turns.tolist(), numbers)
+        self._links.told_to_stop = self._told_to_stop
         self._pending = Pending(self._context, numbers, self._rows)
         self._parts = Parts(self._context, self._rows, numbers)
         self._fresh = True
@@ -158,6 +159,23 @@ class Engine:
         self._unwrap = Unwrapper(turns) if turns.any() else None
         self._pending.advance([])
         self._watch: Watch | None = None
+
+    @property
+    def balanced_commands(self) -> frozenset[int]:
+        """The positions of the links whose command is a term of a balance."""
+        plant = self._rows.plant
+        return (
+            frozenset(plant.relations[n].links[column] for n, column in plant.commanded)
+            if plant
+            else frozenset()
+        )
+
+    def _told_to_stop(self, link: int, time_ns: int) -> bool:
+        """Of a link whose command no balance has."""
+        channel = self._context.channels.of_command.get(self._context.network.links[link].name or "")
+        if channel is None or link in self.balanced_commands:
+            return False
+        return bool((self._bank.history(channel, time_ns).received(1).values == 0).any())
 
     def feed(self, samples: Samples) -> list[Event]:
         """Take in a batch, and return the events and revisions that it decides.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable
 
 from msgspec.structs import replace
 
@@ -19,6 +19,7 @@ class LinkStates:
         self._network = network
         self.switched = frozenset(switched)
         """The links that are switched in normal operation."""
+        self.told_to_stop: Callable[[int, int], bool] = lambda link, time: False
         self._undo: dict[int, dict[int, Event]] = {}
         """For each repair that may yet be revised, the alarms that it ended or narrowed."""
         self._repairs: dict[int, dict[int, Event]] = {}
@@ -94,6 +95,8 @@ class LinkStates:
             self._last[link] = event
         if event.candidates and self.switched >= {self.link(candidate) for candidate in event.candidates}:
             event = replace(event, switched=True)
+        elif self._commanded(event):
+            event = replace(event, switched=True, reason=None)
         self.alarms.pop(event.id, None)
         for known, alarm in self._undo.pop(event.id, {}).items():
             self.alarms[known] = alarm
@@ -115,6 +118,16 @@ class LinkStates:
             event = replace(event, closes=self._mend(event, self.alarms))
         self._derive()
         return event
+
+    def _commanded(self, event: Event) -> bool:
+        """Whether the likeliest link was told to stop, or comes back from that."""
+        link = self.link(event.candidates[0]) if event.candidates and event.node is None else None
+        if link is None:
+            return False
+        if event.kind == "link_restored":
+            ended = [*self.suspects.get(link, ()), *self._undo.get(event.id, {}).values()]
+            return bool(ended) and all(one.switched for one in ended)
+        return event.kind == "link_failure" and self.told_to_stop(link, event.reported_at_ns)
 
     def settle(self, event_id: int) -> None:
         """The event will not be revised again."""

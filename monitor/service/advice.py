@@ -15,8 +15,8 @@ class Advice(NamedTuple):
 def advice(record: Record) -> Advice:
     alarm = record.alarm or record.event
     kind, reason = alarm.kind, alarm.reason
-    if record.origin == "command":
-        return Advice("Check the valve or breaker, and its actuator.", "LinkmonCommandIgnored")
+    if record.ignores_command:
+        return Advice("Check its actuator, and whether it is in manual or stuck.", "LinkmonCommandIgnored")
     if kind == "leak" and alarm.candidates:
         return Advice("Search along these pipes, the likeliest first.", "LinkmonLeak")
     if kind == "leak":
@@ -29,8 +29,6 @@ def advice(record: Record) -> Advice:
         return Advice("Inspect these links, the likeliest first.", "LinkmonAlarmAmbiguous")
     if reason == "commanded":
         step = "Check its power, its drive or actuator, and the valves beside it."
-    elif reason == "uncommanded":
-        step = "Check whether it is in manual, stuck open or leaking through."
     elif alarm.share_lost is not None:
         step = "Inspect it for fouling or a part-closed valve."
     else:

@@ -53,6 +53,11 @@ class Record(NamedTuple):
         return self.alarm is not None and not self.expected
 
     @property
+    def ignores_command(self) -> bool:
+        """Whether a link carries though it is told to stop, or did not follow its switch."""
+        return self.origin == "command" or self.event.reason == "uncommanded"
+
+    @property
     def state(self) -> str | None:
         """Of its alarm, if it raised one."""
         if self.alarm:

@@ -56,7 +56,7 @@ class View:
     expected_links: Set[LinkKey] = frozenset()
     expected_nodes: Set[str] = frozenset()
     switched_links: Set[LinkKey] = frozenset()
-    """Those whose switch's position is published."""
+    """Those that have a command or a switch."""
     wording: Wording = field(init=False)
     page_url: str = ""
     runbook_url: str = ""

@@ -14,10 +14,21 @@ from monitor.telemetry.refusals import PayloadError
 _LONGEST_PAYLOAD = 2**16
 
 
+class ChannelCommand(NamedTuple):
+    """Stands for a switch where a link's command is a channel, which its `topic` names."""
+
+    link: str
+    topic: str
+    within: None = None
+
+
+Switch = SwitchSettings | ChannelCommand
+
+
 class Position(NamedTuple):
     """What a link is told to do."""
 
-    switch: SwitchSettings
+    switch: Switch
     down: bool
     live: bool
     """Whether the change is happening now. Otherwise it may be long past."""

@@ -1,4 +1,4 @@
-"""Expects the changes that switches command, and checks that their links follow."""
+"""Expects commanded changes, and checks that their links follow, where no balance does that."""
 
 from __future__ import annotations
 
@@ -11,11 +11,10 @@ from msgspec.structs import replace
 
 from monitor.network.graph import LinkKey, Network
 from monitor.service.operator.expectations import links_of
-from monitor.service.operator.positions import Position
+from monitor.service.operator.positions import Position, Switch
 from monitor.service.operator.requests import Cancel, Clear, Declare, Expect, ways_of
 from monitor.service.pipeline.event_publisher import EventPublisher
 from monitor.service.records import Note, Plan, Record
-from monitor.service.settings import SwitchSettings
 
 if TYPE_CHECKING:
     from monitor.health import Health
@@ -40,7 +39,7 @@ class Switches:
         self._publisher = publisher
         self._commands: dict[LinkKey, _Command] = {}
 
-    def configure(self, switches: Iterable[SwitchSettings], network: Network, now: float) -> None:
+    def configure(self, switches: Iterable[Switch], network: Network, now: float) -> None:
         self._network = network
         self.links = {network.key(link): link for switch in switches for link in network.select(switch.link)}
         self._commands = {link: command for link, command in self._commands.items() if link in self.links}

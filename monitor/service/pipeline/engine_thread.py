@@ -17,9 +17,9 @@ from monitor.health import Health
 from monitor.samples import Samples
 from monitor.service.history.history import History
 from monitor.service.history.history_file import HistoryFile
+from monitor.service.operator.commands import Commands
 from monitor.service.operator.false_alarms import learn_as_healthy
 from monitor.service.operator.positions import Position
-from monitor.service.operator.switches import Switches
 from monitor.service.pipeline.backlog import Backlog, Batch
 from monitor.service.pipeline.event_publisher import EventPublisher
 from monitor.service.pipeline.findings import Findings
@@ -55,7 +55,7 @@ class EngineThread:
         self._backlog, self._publisher, self._view, self._models = backlog, publisher, view, models
         self._history_file = history_file
         self._redelivery = RedeliveryFilter(publisher.writer.records.values())
-        self._switches = Switches(publisher)
+        self._commands = Commands(publisher)
         self._findings, self._learning = Findings(view), LearningLog()
         self._dropped = Counter({"redelivered": 0, "gap": 0})
         self._running, self._beat = True, time.monotonic()
@@ -151,6 +151,7 @@ class EngineThread:
     def _feed(self, batch: Batch) -> None:
         engine, samples = self._setup.engine, self._redelivery.admit(batch.samples, batch.arrived)
         self._dropped["redelivered"] += len(batch.samples.channel) - len(samples.channel)
+        received, samples = len(samples.channel), self._commands.follow(samples, self._health, time.time())
         self._view.history.add_samples(samples)
         self._sensors.hear(samples)
         if events := engine.feed(samples):
@@ -162,17 +163,17 @@ class EngineThread:
             if any(event.candidates or event.closes or event.kind in ALARM_KINDS for event in events):
                 self._models.hasten()
                 self._findings.hasten()
-        self._view.samples += len(samples.channel)
+        self._view.samples += received
 
     def _command(self, position: Position, arrived: float) -> None:
-        self._switches.command(position, self._health, arrived)
+        self._commands.tell(position, self._health, arrived)
         self._publish()
 
     def _publish(self) -> None:
         """Publish what has changed, and tell the engine of changes that were not its own."""
         # A plan lasts until the engine has had the samples from before its end.
         now = time.time() - self._view.lag
-        self._switches.check(self._health, now)
+        self._commands.check(self._health, now)
         if self._publisher.publish(now):
             self._tell_engine()
 
@@ -218,8 +219,8 @@ class EngineThread:
         self._setup, config = setup, setup.config
         self._view.wording = Wording(config.labels, network=config.network)
         self._publisher.configure(config.network, setup.share.owns)
-        self._switches.configure(config.switches, config.network, time.time())
-        self._view.switched_links = {link[:2] for link in self._switches.links}
+        self._commands.configure(config, setup.engine.balanced_commands, time.time())
+        self._view.switched_links = self._commands.links
         self._assess(time.monotonic())
         self._findings.refresh(setup, at_once=True)
         self._publish()

@@ -36,16 +36,21 @@ def alarm_metrics(view: View) -> Iterator[Metric]:
     idle_links = dict.fromkeys(map(network.key, links) if len(links) <= MOST_SERIES else (), 0.0)
     idle_nodes = dict.fromkeys(owned if len(owned) <= MOST_SERIES else (), 0.0)
 
-    ignored = [alarm for alarm in view.alarms.values() if view.record(alarm).origin == "command"]
+    ignored = [alarm for alarm in view.alarms.values() if view.record(alarm).ignores_command]
     leaks = [alarm for alarm in view.alarms.values() if _is_leak(alarm)]
-    found = [a for a in view.alarms.values() if view.record(a).origin != "command" and not _is_leak(a)]
+    found = [a for a in view.alarms.values() if not view.record(a).ignores_command and not _is_leak(a)]
     failed, suspicion = dict(idle_links), dict(idle_links)
     for alarm in found:
         for candidate in alarm.candidates:
             link = _key(view, candidate)
             failed.setdefault(link, 0)
             suspicion[link] = max(suspicion.get(link, 0.0), candidate.probability)
-    failed |= {_key(view, link): 1 for alarm in (*found, *view.planned.values()) for link in alarm.failed}
+    failed |= {
+        _key(view, link): 1
+        for alarm in (*found, *view.planned.values())
+        for link in alarm.failed
+        if alarm.reason != "uncommanded"
+    }
 
     yield link_family("link_failed", "1 while the link is isolated as failed.", failed)
     yield link_family("link_suspicion_ratio", "The link's probability in an open alarm.", suspicion)
@@ -53,7 +58,7 @@ def alarm_metrics(view: View) -> Iterator[Metric]:
     yield link_family("link_expected", "1 during planned work on the link.", expected)
     yield link_family(
         "link_command_ignored",
-        "1 while the link has not followed its switch.",
+        "1 while the link has not followed its command.",
         {link: 0 for link in sorted(view.switched_links) if link[1] in heads}
         | {_key(view, alarm.candidates[0]): 1 for alarm in ignored},
     )

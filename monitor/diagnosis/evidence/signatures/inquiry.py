@@ -47,13 +47,14 @@ class SignatureInquiry:
         known = self._visible(trigger.channel, own=True)
         shares = {link: share_at(known, link, trigger.time) for link in links}
         whole = next(causes.of_node(relation.node, relation.links, shares), None) if self._two_way else None
+        leaks = context.links.leaks(context.network.nodes[relation.node]) if relation.node >= 0 else []
         self._before = Before(
             shares,
             {link: share_at(known, link, trigger.time, uncommanded=True) for link in links},
             {link: context.links.suspicion(link, [number, *self._twins()]) for link in links},
             context.links.down,
             whole,
-            relation.node >= 0 and bool(context.links.leaks(context.network.nodes[relation.node])),
+            sum(abs(context.links.alarms[one].loss or 0.0) for one in leaks),
             self._window[0],
         )
         together = {one.link: one.after - one.before for one in whole.changes} if whole else {}

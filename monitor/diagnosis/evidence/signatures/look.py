@@ -45,7 +45,8 @@ class Before(NamedTuple):
     down: frozenset[int]
     whole: Cause | None
     """The change of all the node's links at once."""
-    leaking: bool
+    loss: float
+    """What the node's open leak takes a second, or 0."""
     time: int
     """The earliest at which the change may have begun."""
 

@@ -50,6 +50,7 @@ def of_sensors(look: Look) -> Iterator[Scored]:
             yield Scored(Cause("glitch", channel=own), _of_meter(look, n, shown))
             continue
         logs = look.any_size([(n, end.misread(own)), *shown]) + odds + _replaced(look, own)
+        logs += np.log(_seen(n, end.misread(own).square))
         if unseen := end.unseen_run():
             pulse = end.pulse()
             ran = alone + load_factor(pulse, end.tails) + np.log(_seen(n, pulse.square) / assumptions.MISREAD)
@@ -98,8 +99,10 @@ def of_leak(look: Look) -> Iterator[Scored]:
     lost &= (onsets > _LEAK_ROWS) & (not look.context.links.shares.keys() & set(relation.links))
     patience = 2 * np.log(np.clip(centre.rows / _LEAK_ROWS, 1e-3, 1.0))
     yield Scored(Cause("leak", node=node), logs + patience + NEVER * ~lost)
-    if look.before.leaking:
-        yield Scored(Cause("sealed", node=node), logs + NEVER * ~(lasting & (centre.step.score > 0)))
+    if loss := look.before.loss * table.width / NS:
+        # An open leak is expected to end, and then gives back about what it took.
+        ended = lasting & (centre.step.size > loss / 2)
+        yield Scored(Cause("sealed", node=node), logs + np.where(ended, np.log(assumptions.SWITCHED), NEVER))
 
 
 def of_regions(look: Look) -> Iterator[Scored]:
