@@ -20,7 +20,7 @@ stayed far outside all that it has ever read, as another sensor would, or as the
 TRUST = np.dtype(
     [
         (name, "i8")
-        for name in ("next", "seen", "state", "since", "time", "calm", "halted", "repeats", "since_time")
+        for name in ("next", "seen", "state", "since", "time", "calm", "flips", "repeats", "since_time")
     ]
     + [
         (name, "f8")
@@ -29,6 +29,7 @@ TRUST = np.dtype(
             "change",
             "square",
             "turn",
+            "twist",
             "bend",
             "roughness",
             "largest",
@@ -123,9 +124,6 @@ def _judge(state: Record, raw: Records, own: Record, index: int, steps: float, f
                 own["longest"][run], min(own["run"][run], 2 * own["longest"][run] + _CALM)
             )
         own["run"][run] = own["run"][run] + 1 if flat[run] and not state["heartbeat"] else 0
-    # Without noise a reading may truly rest, but it slows down first.
-    if own["run"][0] == 1:
-        own["halted"] = abs(own["change"]) > _CALM * max(own["bend"], own["quantum"])
     run = 0 if own["run"][0] > frozen * own["longest"][0] + _CALM else 1
     still = own["run"][run] > frozen * own["longest"][run] + _CALM
     # A step goes no further, where a change of the plant carries on in the samples beside it.
@@ -148,7 +146,12 @@ def _judge(state: Record, raw: Records, own: Record, index: int, steps: float, f
     if own["state"] == SUSPECT:
         own["since_square"] += change**2 * (index > own["since"])
         kind = _settle(own, index, value, still, frozen)
-    elif known and still and (4 * own["roughness"] > own["bend"] > 0 or (run == 0 and own["halted"])):
+    # Without noise a reading may truly rest. Faint noise still flips the sign of its third difference.
+    elif (
+        known
+        and still
+        and (4 * own["roughness"] > own["bend"] > 0 or (run == 0 and own["flips"] > own["seen"] / 3))
+    ):
         if own["state"] == TRUSTED:
             limit = 2 * own["run"][0] > own["run"][run] and not own["low"] < value < own["high"]
             kind = own["state"] = AT_LIMIT if limit else FROZEN
@@ -163,6 +166,8 @@ def _judge(state: Record, raw: Records, own: Record, index: int, steps: float, f
                 count, rough = min(own["seen"] - 2, _MEMORY), abs(turn - own["turn"])
                 if known and own["roughness"] < own["bend"]:
                     rough = min(rough, _CALM * own["roughness"])
+                own["flips"] += (turn - own["turn"]) * own["twist"] < -(rounding**2)
+                own["twist"] = turn - own["turn"]
                 own["bend"] += (bend - own["bend"]) / count
                 own["roughness"] += (rough - own["roughness"]) / count
             for size in (abs(change), bend):
@@ -193,7 +198,8 @@ def _settle(own: Record, index: int, value: float, still: bool, frozen: float) -
     own["state"] = TRUSTED
     if far:
         kind = _follow_change(own, lasted)
-        own["seen"], own["repeats"], own["square"], own["largest"], own["quantum"] = 0, 0, 0.0, 0.0, 0.0
+        own["seen"] = own["repeats"] = own["flips"] = 0
+        own["square"] = own["largest"] = own["quantum"] = 0.0
         return kind
     if 2 * abs(moved) < abs(own["jump"]):
         return WILD
@@ -208,7 +214,8 @@ def _follow_change(own: Record, lasted: int) -> int:
     grown = math.sqrt(own["since_square"] / lasted / own["square"]) if own["square"] else 0.0
     if factor > 0 and grown > 0 and abs(math.log(grown / factor)) < abs(math.log(grown)):
         own["scale"] /= factor
-        own["jump"] = _FAR * factor * math.sqrt(own["square"])  # what the factor's own error leaves
+        # The step that the factor's own error can leave.
+        own["jump"] = factor * 2.0 ** math.ceil(math.log2(_FAR * math.sqrt(own["square"])))
         return RESCALED
     own["offset"] -= own["scale"] * own["jump"]
     return CHANGED

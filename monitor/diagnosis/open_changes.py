@@ -143,7 +143,7 @@ class OpenChanges:
             [],
             change.reported if change.reported and stands(change.reported, findings.weighed) else None,
         )
-        sure = self._sure(change, conclusion, last)
+        sure = self._sure(change, conclusion, last or not findings.of_many)
         if conclusion is None:
             last |= age > max(2 * span, _CONFIRMING_ROWS * table.width)
         elif conclusion.alarming and (sure or (standing and standing.finding == conclusion.finding)):
@@ -171,7 +171,7 @@ class OpenChanges:
         return events
 
     def _sure(self, change: _Change, conclusion: Conclusion | None, last: bool) -> bool:
-        """One look of many can reach the mark by chance. So it takes two in a row, or one as sure as two."""
+        """Before the `last` look it takes two in a row, or one that is as sure as two."""
         earlier, change.sure_of = change.sure_of, None
         if not (conclusion and reportable(conclusion)):
             return False

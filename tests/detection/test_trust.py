@@ -89,8 +89,17 @@ def test_a_tank_that_runs_empty_has_no_faulty_sensor_and_teaches_nothing_meanwhi
         assert np.isfinite(judged.rows(empty[-1] + 30)).all()
 
 
-@pytest.mark.parametrize(("scale", "offset"), [(100, 0), (0.01, 0), (1.8, 32), (1e-3, 500)])
-def test_a_sensor_in_another_unit_is_learned_from_its_new_readings_alone(scale, offset):
+@pytest.mark.parametrize("scale", [100, 0.01])
+def test_a_sensor_in_another_unit_is_converted_back(scale):
+    for seed in SEEDS:
+        values = level(seed)
+        judged = Judged(np.where(np.arange(COUNT) >= AT, scale, 1) * values)
+        assert judged.kinds == [trust.RESCALED] and judged.start == AT
+        np.testing.assert_allclose(judged.rows(AT + 100), Judged(values).rows(AT + 100), rtol=0.05)
+
+
+@pytest.mark.parametrize(("scale", "offset"), [(1.8, 32), (1e-3, 500)])
+def test_a_sensor_on_another_datum_is_learned_from_its_new_readings_alone(scale, offset):
     for seed in SEEDS:
         values = level(seed)
         values[AT:] = values[AT:] * scale + offset

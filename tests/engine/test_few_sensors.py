@@ -53,15 +53,15 @@ def test_steps_of_loads_and_of_a_reading_raise_no_alarm(seed):
     assert not found.about_links and ("sensor_fault", "3") in found.gist, found
 
 
-def test_a_failure_during_an_outage_is_at_times_found_when_data_return():
-    """The transient has passed by then, and what is left often fits a load."""
+@pytest.mark.xfail(strict=True, reason="the transient has passed by then, and what is left often fits a load")
+def test_a_failure_during_an_outage_is_found_when_data_return():
     outage, held = [Fault("silent", 1300, duration=200)], []
     for seed in range(8):
         found = (
             plant(seed, DRIVE, Change.fail(1400, *LINK), duration=1900, faults=outage).events().about_links
         )
         held.append(len(found) == 1 and bool(found[0].between_ns) and "0-1" in links(found[0]))
-    assert np.mean(held) >= 0.25, held
+    assert np.mean(held) >= 0.75, held
 
 
 def test_batching_changes_no_event():

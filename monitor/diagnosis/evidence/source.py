@@ -36,6 +36,8 @@ class Findings(NamedTuple):
     """The log odds that something happened."""
     slight: bool = False
     """A reading has stepped by no more than its relation can be wrong by, so its sensor is not blamed."""
+    of_many: bool = False
+    """It is one of many looks at this change, of which one can reach a mark by chance."""
 
 
 class Inquiry(Protocol):

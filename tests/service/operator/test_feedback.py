@@ -38,9 +38,11 @@ def test_an_export_gives_the_same_verdict_and_a_false_alarm_is_learned(tmp_path,
         for rows in (lines[1:], late):
             (tmp_path / "event.csv").write_text("\n".join([lines[0], *rows]) + "\n")
             done = run_here("replay", "event.csv", "--json", cwd=tmp_path)
-            again = json.loads(done.stdout.splitlines()[-1])
+            *_, again = revisions = list(map(json.loads, done.stdout.splitlines()))
             assert "what the daemon knew" in done.stderr and "line " not in done.stderr
-            assert again["kind"] == alarm["kind"] and abs(again["time"] - alarm["time"]) <= 120
+            # The end of a replay brings one more look than the daemon has had.
+            assert again["kind"] == alarm["kind"]
+            assert min(abs(one["time"] - alarm["time"]) for one in revisions[-2:]) <= 120
             for one, other in zip(again["candidates"], alarm["candidates"], strict=True):
                 assert (one["tail"], one["head"]) == (other["tail"], other["head"])
 

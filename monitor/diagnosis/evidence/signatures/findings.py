@@ -21,7 +21,9 @@ def findings_of(look: Look, top: Scored, weighed: tuple[Weighed, ...], strength:
     middle, outage = int(timings.start[best]), int(timings.outage[best])
     start, end = middle - outage // 2, middle + (outage // 2 or int(timings.length[best]))
     jumps, slight = tuple(_jumps(look, top.cause, best)), _slight(look, top.cause, best)
-    return Findings(weighed, start, end, jumps, _carried(look, start), outage > 0, False, strength, slight)
+    return Findings(
+        weighed, start, end, jumps, _carried(look, start), outage > 0, False, strength, slight, of_many=True
+    )
 
 
 def _jumps(look: Look, cause: Cause, best: int) -> Iterator[Evidence]:

@@ -47,14 +47,13 @@ class SignatureInquiry:
         known = self._visible(trigger.channel, own=True)
         shares = {link: share_at(known, link, trigger.time) for link in links}
         whole = next(causes.of_node(relation.node, relation.links, shares), None) if self._two_way else None
-        leaks = context.links.leaks(context.network.nodes[relation.node]) if relation.node >= 0 else []
         self._before = Before(
             shares,
             {link: share_at(known, link, trigger.time, uncommanded=True) for link in links},
             {link: context.links.suspicion(link, [number, *self._twins()]) for link in links},
             context.links.down,
             whole,
-            sum(abs(context.links.alarms[one].loss or 0.0) for one in leaks),
+            self._loss(),
             self._window[0],
         )
         together = {one.link: one.after - one.before for one in whole.changes} if whole else {}
@@ -66,6 +65,11 @@ class SignatureInquiry:
             for n in dict.fromkeys([centre, *near])
             if plant.running[n]
         ]
+
+    def _loss(self) -> float:
+        links, node = self._context.links, self._relation.node
+        leaks = links.leaks(self._context.network.nodes[node]) if node >= 0 else []
+        return sum(abs(links.alarms[one].loss or 0.0) for one in leaks)
 
     def _around(self) -> tuple[int, int]:
         """The times between which another change may be this very one."""
@@ -111,6 +115,7 @@ class SignatureInquiry:
         stale = not plant.running[self._ends[0].number] and self._ends[0].learned.width != table.width
         if stale or plant.started > self._window[1] or not self._relation.learned:
             return Findings(spent=True)
+        self._before = self._before._replace(loss=self._before.loss or self._loss())
         look = self._take_in_rows()
         scored = [*of_loads(look), *of_sensors(look), *of_links(look), *of_regions(look), *of_leak(look)]
         doubt = np.log(look.loads.overconfidence)

@@ -71,8 +71,8 @@ class Outlook:
         waves, self._wholes = own[:, :, kernel.WAVE], own[:, :, kernel.WHOLE]
         self._loudness = np.maximum(filters.field(kernel.LOUDNESS), 1.0)
         loudness, widened = self._loudness[self.relations, None], calibration.inflation(waves)
-        self._step = steps[..., kernel.USUAL] / calibration.inflation(steps) / loudness
-        self._wave = np.maximum(waves[..., kernel.USUAL], 0) / widened / loudness
+        self._step = np.fmax(steps[..., kernel.USUAL] / calibration.inflation(steps) / loudness, 0)
+        self._wave = np.fmax(waves[..., kernel.USUAL] / widened / loudness, 0)
         self._degrees = calibration.degrees(np.concatenate([steps[:, 2:], waves[:, 2:]], axis=1))[:, None]
         self.weights, variances, self.flows = filters.weights(self.relations, columns)
         self.deviations = (
