@@ -12,6 +12,7 @@ from monitor.estimation.terms import signals_of, withheld
 from monitor.relations.relation import Relation
 
 _RESTING_ROWS = 16
+_TEACHING_SWITCHES = 6
 _RUNNING_ROWS = 4
 """Of a pump or a valve: more than those in which it starts and stops."""
 
@@ -53,6 +54,18 @@ def told_to_stop(table: Table, relation: Relation, link: int, since: Ints) -> Bo
     )
     enough: Bools = np.cumsum(stopped[::-1])[::-1][since - first] >= _RUNNING_ROWS
     return enough
+
+
+def first_switching(table: Table, relation: Relation, onsets: Ints) -> Bools:
+    """Whether a pump or a valve started or stopped at each row, having seldom done so before.
+
+    Those moves are what teaches its weight, so they leave a misfit.
+    """
+    found, commands = np.zeros(len(onsets), bool), relation.equation.terms["command"]
+    for command in np.unique(commands[commands >= 0]).tolist():
+        rows = np.flatnonzero(np.diff(table.values[command, : table.count] > 0))[:_TEACHING_SWITCHES]
+        found |= (np.abs(onsets[:, None] - rows) <= 2 * _RUNNING_ROWS).any(axis=1)
+    return found
 
 
 def spilling(levels: Floats, since: Ints) -> Bools:

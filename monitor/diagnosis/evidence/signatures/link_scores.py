@@ -11,7 +11,7 @@ from monitor.arrays import Bools, Floats
 from monitor.detection.fitting.curves import log_sum
 from monitor.diagnosis import causes
 from monitor.diagnosis.causes import Cause
-from monitor.diagnosis.evidence.signatures.driven import driven, told_to_stop
+from monitor.diagnosis.evidence.signatures.driven import driven, first_switching, told_to_stop
 from monitor.diagnosis.evidence.signatures.end import End, Signal
 from monitor.diagnosis.evidence.signatures.factors import Estimate, known, link_factor, plausible
 from monitor.diagnosis.evidence.signatures.look import LEAST_WINDOW, NEVER, Look, Scored
@@ -85,7 +85,7 @@ def _uncommanded(look: Look, link: int) -> Scored:
     ]
     signal, onsets = ends[0][2], look.table.positions(look.timings.start).astype(np.int64)
     judged = told_to_stop(look.table, look.relation, link, onsets) & look.timings.abrupt
-    judged &= known(signal.weight, signal.deviation)
+    judged &= known(signal.weight, signal.deviation) & ~first_switching(look.table, look.relation, onsets)
     prior = np.log(cause.prior) + NEVER * ~judged
     if cause.kind == "repair":
         return Scored(

@@ -10,7 +10,7 @@ from monitor import assumptions
 from monitor.arrays import Floats
 from monitor.diagnosis import causes
 from monitor.diagnosis.causes import Cause
-from monitor.diagnosis.evidence.signatures.driven import spilling
+from monitor.diagnosis.evidence.signatures.driven import first_switching, spilling
 from monitor.diagnosis.evidence.signatures.factors import Estimate, load_factor
 from monitor.diagnosis.evidence.signatures.look import LEAST_WINDOW, NEVER, Look, Scored
 from monitor.samples import NS
@@ -94,7 +94,12 @@ def of_leak(look: Look) -> Iterator[Scored]:
     levels = table.values[relation.equation.own, : int(table.position(table.end))]
     onsets = np.minimum(table.positions(look.timings.start).astype(np.int64), len(levels) - 1)
     least = assumptions.LEAST_LEAK * (np.abs(centre.learned.weights) @ centre.learned.usual) / 2
-    lost = lasting & (centre.step.size < -least) & ~spilling(levels, onsets)
+    lost = (
+        lasting
+        & (centre.step.size < -least)
+        & ~spilling(levels, onsets)
+        & ~first_switching(table, relation, onsets)
+    )
     # A link that has failed leaves a misfit of its own.
     lost &= (onsets > _LEAK_ROWS) & (not look.context.links.shares.keys() & set(relation.links))
     patience = 2 * np.log(np.clip(centre.rows / _LEAK_ROWS, 1e-3, 1.0))
