@@ -186,6 +186,8 @@ class Plant:
         """Learn these from the rows up to their `ends`. New rows go through the filter afterwards, as
         usual."""
         table = self.table
+        if not self.running.any():
+            self._started()  # Commands that moved before anything was learned are no news.
         # Jumps would take the switching of pumps and valves for failures.
         self.swinging = not self.commanded and swinging(self.recorder.bank, self.swinging)
         if self.swinging:

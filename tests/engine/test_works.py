@@ -3,6 +3,7 @@
 import numpy as np
 
 from monitor import Dynamics, Engine
+from monitor.samples import NS
 from monitor.simulation.field import Change, Fault, Sensors
 from monitor.simulation.field.works import operate, random_works
 from tests.engine.trials import on_most_seeds, run
@@ -12,14 +13,16 @@ START = 83 * HOUR
 """Late in the fourth morning."""
 
 
-def events_of(seed, *changes, hours, faults=()):
-    works = random_works(6, seed)
-    samples = operate(
-        works, None, Sensors(noise=0.002, faults=faults), changes, duration=START + hours * HOUR, seed=seed
-    ).samples
+def engine_of(works):
     channels = works.channels
     roles = {"flows": channels.flows, "commands": channels.commands, "scales": works.scales}
-    return run(Engine(works.network, Dynamics(1), channels.sensors, channels.input_names, **roles), samples)
+    return Engine(works.network, Dynamics(1), channels.sensors, channels.input_names, **roles)
+
+
+def events_of(seed, *changes, hours, faults=()):
+    works, sensors = random_works(6, seed), Sensors(noise=0.002, faults=faults)
+    samples = operate(works, None, sensors, changes, duration=START + hours * HOUR, seed=seed).samples
+    return run(engine_of(works), samples)
 
 
 def told(events):
@@ -59,3 +62,14 @@ def test_a_leak_at_a_sealed_tank_is_an_alarm_which_its_end_mostly_closes():
         named.append(told(events) == [("leak", None, tank)] and events.about_links[0].loss > 0)
         closed.append([one.reason for one in events if one.closes] == ["leak_ended"])
     assert np.mean(named) >= 0.75 and np.mean(closed) >= 0.5, (named, closed)
+
+
+def test_a_restart_is_not_taken_for_the_works_first_start():
+    works = random_works(6, 0)
+    samples = operate(works, None, Sensors(noise=0.002), duration=START + HOUR, seed=0).samples
+    before, after = engine_of(works), engine_of(works)
+    before.feed(samples.where(samples.time_ns < START * NS))
+    after.resume(before.model())
+    after.feed(samples.where(samples.time_ns >= START * NS))
+    health = after.health()
+    assert np.isfinite(health.detection_time).mean() > 0.5 and "learning" not in health.reasons.values()
