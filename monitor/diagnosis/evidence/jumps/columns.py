@@ -12,7 +12,8 @@ from monitor.diagnosis.causes import Cause
 from monitor.diagnosis.context import Context
 from monitor.network.reach import hops
 
-_INPUT_UNMEASURED, _INPUT_STILL, _INPUT_STEPPED = 1.0, 0.02, 100.0
+_INPUT_UNMEASURED, _INPUT_STILL, _INPUT_STEPPED = 0.25, 0.02, 100.0
+"""The odds of a step of a load that has never yet stepped, and of a measured input."""
 
 
 class Columns:

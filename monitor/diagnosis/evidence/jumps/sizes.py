@@ -23,8 +23,8 @@ from monitor.diagnosis.evidence.jumps.readings import Readings
 _DEVIATION = 0.58
 """The standard deviation of a weight, over the stated bound: that of an even spread within it."""
 _LEAST_ERROR = 0.01
-_MISSTATED, _MISSTATED_ERROR = 0.02, 0.3
-"""The chance that a weight is further off than stated, and its standard deviation then."""
+_MISSTATED, _MISSTATED_ERROR = 0.3, 0.35
+"""The chance that the weights are further off than stated, and their standard deviation then."""
 _PARTIAL = 0.1
 """The chance that a failure takes only a share of the weight."""
 _SHARES = np.arange(0.1, 0.85, 0.1)
@@ -33,6 +33,22 @@ _SHARE_ERROR = 0.06
 
 
 def check_size(context: Context, readings: Readings, hypothesis: Cause, source: Columns) -> Prediction:
+    """If one weight is misstated, so are its neighbours, on which the jumps of the next orders depend."""
+    error = max(_DEVIATION * context.settings.weight_error, _LEAST_ERROR)
+    stated = _check(context, readings, hypothesis, source, error)
+    # The return of a link that was never known to be down has only its size to speak for it.
+    unnoticed = hypothesis.kind == "repair" and hypothesis.changes[0].link not in source.suspects
+    if error >= _MISSTATED_ERROR or unnoticed or not stated.log_factor:
+        return stated
+    misstated = _check(context, readings, hypothesis, source, _MISSTATED_ERROR)
+    logs = np.log([1 - _MISSTATED, _MISSTATED]) + np.array([stated.log_factor, misstated.log_factor])
+    return (stated, misstated)[int(logs.argmax())]._replace(log_factor=float(log_sum(logs)))
+
+
+def _check(
+    context: Context, readings: Readings, hypothesis: Cause, source: Columns, error: float
+) -> Prediction:
+    """With weights whose standard deviation is this share of them."""
     network = context.network
     arcs = [
         (change, arc, readings.carried(arc))
@@ -43,7 +59,6 @@ def check_size(context: Context, readings: Readings, hypothesis: Cause, source: 
     rows = nearest_rows(context, readings, hypothesis, source.down) if sensed or not arcs else []
     if not rows:
         return Prediction()
-    error = max(_DEVIATION * context.settings.weight_error, _LEAST_ERROR)
     model = Expansion(context, readings, hypothesis, rows, source.shares, error)
     free = model.likelihood(0.0, model.free(hypothesis.heads))
     if hypothesis.kind == "disturbance":
@@ -66,7 +81,7 @@ def check_size(context: Context, readings: Readings, hypothesis: Cause, source: 
         parts = np.array(list(by_link.values()))
         return share * parts.sum(axis=0), covariance + error**2 * parts.T @ parts
 
-    options = [(1 - _MISSTATED, 1.0, error), (_MISSTATED, 1.0, _MISSTATED_ERROR)]
+    options = [(1.0, 1.0, error)]
     done = undone = model.responses
     if hypothesis.kind == "failure" and hypothesis.node is None:
         # A loss within the error of the weight cannot be told from a whole one.
@@ -80,8 +95,8 @@ def check_size(context: Context, readings: Readings, hypothesis: Cause, source: 
     scores += [model.likelihood(mean, spread + unknown) for mean, spread in predictions]
     mean, spread = predictions[0]
     share = None
-    if log_sum(scores[2:]) > log_sum(scores[:2]):
-        best = 2 + int(scores[2:].argmax())
+    if len(scores) > 1 and log_sum(scores[1:]) > scores[0]:
+        best = 1 + int(scores[1:].argmax())
         expected, covariance = predictions[best][0], model.noise + unknown[len(unknown) // 3]
         scales = np.sqrt(np.diag(covariance))
         pull = (

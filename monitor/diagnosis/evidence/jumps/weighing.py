@@ -6,7 +6,9 @@ import math
 from collections.abc import Collection
 
 import numpy as np
+from msgspec.structs import replace
 
+from monitor import assumptions
 from monitor.detection.bank import Notice
 from monitor.detection.fitting.artefacts import artefact
 from monitor.detection.fitting.known_jumps import KnownJump
@@ -212,6 +214,15 @@ class JumpWeighing:
         doubtful |= (
             not self.trigger.level and first.fit.points_after(onset.time) < CONFIRMING and blocks < _LAST
         )
+        if (
+            over
+            and not (decided or self._event)
+            and conclusion.links
+            and conclusion.confidence > assumptions.MENTION
+        ):
+            open_end = Conclusion("disturbance", conclusion.confidence, node=self._sensor)
+            event = report(context, open_end, readings, *self._stamp(onset), measured)
+            return replace(event, reason="undecided"), over
         if hasty or ((conclusion.finding == "distant" or doubtful) and not self._event):
             return None, over
         self._named = {link for link, _ in conclusion.links}
