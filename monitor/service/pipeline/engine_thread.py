@@ -99,13 +99,13 @@ class EngineThread:
             self.ended.set_result(None)
 
     def _work(self) -> None:
+        self._history_file.load(self._view.history)
         # Compile now, rather than while the first samples wait.
         self._setup.engine.feed(Samples(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0)))
         self._publisher.recover(self._models.load(self._setup.engine, self._redelivery.last_change_ns))
         self._redelivery = RedeliveryFilter(self._publisher.writer.records.values())
         self._tell_engine()
         self._forget()
-        self._history_file.load(self._view.history)
         due = arrived = time.monotonic()
         while self._running:
             item = self._backlog.get(min(max(due - time.monotonic(), 0), _TICK))
