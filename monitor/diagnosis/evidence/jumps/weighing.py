@@ -214,15 +214,13 @@ class JumpWeighing:
         doubtful |= (
             not self.trigger.level and first.fit.points_after(onset.time) < CONFIRMING and blocks < _LAST
         )
-        if (
-            over
-            and not (decided or self._event)
-            and conclusion.links
-            and conclusion.confidence > assumptions.MENTION
-        ):
-            open_end = Conclusion("disturbance", conclusion.confidence, node=self._sensor)
-            event = report(context, open_end, readings, *self._stamp(onset), measured)
-            return replace(event, reason="undecided"), over
+        if over and not (decided or self._event) and conclusion.confidence > assumptions.MENTION:
+            # No more is to be learned, so what is likelier than not is said, without an alarm.
+            if conclusion.links:
+                open_end = Conclusion("disturbance", conclusion.confidence, node=self._sensor)
+                event = report(context, open_end, readings, *self._stamp(onset), measured)
+                return replace(event, reason="undecided"), over
+            doubtful &= conclusion.finding != "disturbance"
         if hasty or ((conclusion.finding == "distant" or doubtful) and not self._event):
             return None, over
         self._named = {link for link, _ in conclusion.links}
