@@ -39,6 +39,10 @@ class LinkStates:
     def link(self, candidate: Candidate) -> int | None:
         return self._network.find(candidate.tail, candidate.head, candidate.name)
 
+    def _likeliest(self, event: Event) -> int | None:
+        """Of an event that is about one link."""
+        return self.link(event.candidates[0]) if event.candidates and event.node is None else None
+
     def new_id(self) -> int:
         self.next_id += 1
         return self.next_id - 1
@@ -71,7 +75,7 @@ class LinkStates:
 
     def revised_by(self, event: Event) -> Event | None:
         """The earlier event that this one continues: a weakened link's alarm, or the same change."""
-        link = self.link(event.candidates[0]) if event.candidates and event.node is None else None
+        link = self._likeliest(event)
         if link is None:
             return None
         if (last := self._last.get(link)) and last.kind == event.kind and event.time_ns < last.reported_at_ns:
@@ -91,7 +95,7 @@ class LinkStates:
         `number` is that of the trigger which led to it.
         """
         self.numbers[event.id] = number
-        if event.candidates and event.node is None and (link := self.link(event.candidates[0])) is not None:
+        if (link := self._likeliest(event)) is not None:
             self._last[link] = event
         if event.candidates and self.switched >= {self.link(candidate) for candidate in event.candidates}:
             event = replace(event, switched=True)
@@ -121,7 +125,7 @@ class LinkStates:
 
     def _commanded(self, event: Event) -> bool:
         """Whether the likeliest link was told to stop, or comes back from that."""
-        link = self.link(event.candidates[0]) if event.candidates and event.node is None else None
+        link = self._likeliest(event)
         if link is None:
             return False
         if event.kind == "link_restored":

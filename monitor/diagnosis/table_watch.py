@@ -104,12 +104,13 @@ class TableWatch:
                 for one in readers
             )
             context.effects.put(next(self._numbers), moves)
+        if kind == trust.RESCALED:
+            return self._faults.of_readings(finding)
         # Where jumps are the evidence, they tell a step from the other things that a reading can do.
         node = context.node_of(channel)
-        if kind not in (trust.FROZEN, trust.RESCALED) and not (self._source and self._source.in_charge(node)):
+        if kind != trust.FROZEN and not (self._source and self._source.in_charge(node)):
             return None
-        rescaled = kind == trust.RESCALED
-        return self._faults.of_readings(finding) if rescaled or not self.storage.lacking(node) else None
+        return None if self.storage.lacking(node) else self._faults.of_readings(finding)
 
     def _mark_echoes(self, event: Event) -> None:
         """Keep the sensors that are watched by their jumps from finding the same event again."""

@@ -49,8 +49,9 @@ def of_sensors(look: Look) -> Iterator[Scored]:
         if node < 0:
             yield Scored(Cause("glitch", channel=own), _of_meter(look, n, shown))
             continue
-        logs = look.any_size([(n, end.misread(own)), *shown]) + odds + _replaced(look, own)
-        logs += np.log(_seen(n, end.misread(own).square))
+        reading = end.misread(own)
+        logs = look.any_size([(n, reading), *shown]) + odds + _replaced(look, own)
+        logs += np.log(_seen(n, reading.square))
         if unseen := end.unseen_run():
             pulse = end.pulse()
             ran = alone + load_factor(pulse, end.tails) + np.log(_seen(n, pulse.square) / assumptions.MISREAD)

@@ -25,6 +25,7 @@ from monitor.diagnosis.evidence.signatures.factors import (
     noise_doubt,
     shape_doubt,
 )
+from monitor.diagnosis.evidence.signatures.link_scores import LOSSES
 from monitor.diagnosis.loads import Loads
 from monitor.estimation import filter as kernel
 from monitor.estimation.filters import FIRST_LINK, RAMP_PROBE, STEP_PROBE
@@ -33,8 +34,8 @@ from monitor.samples import NS
 
 _VAGUE = 0.25
 """A strength whose 95% range is wider than from nothing to all says nothing."""
-_SLIGHT = 0.75 * assumptions.LEAST_LOSS
-"""A loss that raises no alarm, which a partial one must be told from."""
+_SLIGHT = float(LOSSES[LOSSES < assumptions.LEAST_LOSS].max())
+"""The largest loss that raises no alarm, which a partial one must be told from."""
 _LUCK = 1.5
 _LATENCY_ROWS = 12
 """Until rows are taken in, and a first look follows."""
