@@ -36,7 +36,6 @@ _VAGUE = 0.25
 """A strength whose 95% range is wider than from nothing to all says nothing."""
 _SLIGHT = float(LOSSES[LOSSES < assumptions.LEAST_LOSS].max())
 """The largest loss that raises no alarm, which a partial one must be told from."""
-_LUCK = 1.5
 _LATENCY_ROWS = 12
 """Until rows are taken in, and a first look follows."""
 
@@ -142,8 +141,6 @@ class Outlook:
         rival = np.logaddexp(nothing, np.log(others + 1e-300) + backgrounds)
         if lost < 1:
             rival = np.logaddexp(rival, factor(_SLIGHT) + np.log(prior * (1 - assumptions.TOTAL)))
-        # With no second end to confirm it, all rests on a size, whose match is partly luck.
-        rival += np.log(_LUCK) * (np.bincount(self.links, minlength=count) == 1)[:, None]
         sure = factor(lost) + np.log(prior / self._loads.overconfidence) - rival > _log_odds(
             1 - (1 - assumptions.RAISE) / 2
         )
